@@ -12,7 +12,7 @@ import numpy as np
 
 from nyharbor.loading import Request, load
 from orderbook.messages import EventKind, Reason, TradeKind, rows
-from sim.run import simulate
+from sim.run.simulation import simulate
 
 SNAPSHOT_FLAG = 32
 

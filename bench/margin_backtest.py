@@ -6,7 +6,7 @@ from datetime import date
 from clearing.margin.backtest import backtest
 from clearing.margin.model import build_model
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from nyharbor.files.margin_rates import read_margin_rates
 from nyharbor.files.prices import read_prices
 from rulebook.catalogue import Catalogue
@@ -19,10 +19,10 @@ COLUMNS = (
 )
 
 
-def print_table(marker, models, wanted):
+def print_table(pricer, models, wanted):
     positions = {
         f"{side} {name}": {
-            marker.catalogue.nearby(code, FIRST): sign * n for code, n in legs.items()
+            pricer.catalogue.nearby(code, FIRST): sign * n for code, n in legs.items()
         }
         for name, legs in LEGS.items()
         for side, sign in (("long", 1), ("short", -1))
@@ -31,7 +31,7 @@ def print_table(marker, models, wanted):
     print(f"\n| {COLUMNS} |\n|---|---|--:|--:|--:|--:|--:|---|--:|--:|")
     for name, settings in models.items():
         model = build_model(settings)
-        result = backtest(model, positions, marker, settings, held_on=FIRST, first=FIRST, last=LAST)
+        result = backtest(model, positions, pricer, settings, held_on=FIRST, first=FIRST, last=LAST)
         for found in result.statistics:
             print(
                 f"| {name} | {found.account} | {found.days:,} | {found.breaches} "
@@ -43,20 +43,20 @@ def print_table(marker, models, wanted):
 
 def main(prices, rates):
     catalogue = Catalogue.builtin()
-    marker = Marker(catalogue, read_prices(prices, catalogue))
+    pricer = Pricer(catalogue, read_prices(prices, catalogue))
     models = {
         "span, dated rates": MarginSettings(rates=read_margin_rates(rates, catalogue)),
         "span, calibrated": MarginSettings(),
         "hvar": MarginSettings(model="hvar"),
     }
-    print_table(marker, models, "")
+    print_table(pricer, models, "")
     tools = {
         "hvar, no stress weight": MarginSettings(model="hvar", stress_weight=0),
         "with a 25% buffer": MarginSettings(model="hvar", stress_weight=0, buffer=0.25),
         "with a 25% stress weight": MarginSettings(model="hvar"),
         "with the floor": MarginSettings(model="hvar", stress_weight=0, floor=True),
     }
-    print_table(marker, tools, "long HO")
+    print_table(pricer, tools, "long HO")
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from decimal import Decimal
 from clearing.history import PriceHistory
 from clearing.margin.request import MarginRequest
 from clearing.margin.span_charges import DELTA_SCALE
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 
 DAY = date(2013, 6, 18)  # two days before July crude expires, so the spot-month charge applies
@@ -41,7 +41,7 @@ def seeded_request(accounts, positions=20):
         )
         for number in range(accounts)
     }
-    return MarginRequest(DAY, portfolios, Marker(catalogue, history))
+    return MarginRequest(DAY, portfolios, Pricer(catalogue, history))
 
 
 class PlainSpan:

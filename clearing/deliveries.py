@@ -33,7 +33,7 @@ class DeliveryRow(NamedTuple):
 
 
 @dataclass
-class _Month:
+class _ExpiredMonth:
     price: Decimal
     tolerance: Decimal
     window: DeliveryWindow
@@ -46,14 +46,14 @@ class Deliveries:
 
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
-        self._months: dict[Contract, _Month] = {}
+        self._months: dict[Contract, _ExpiredMonth] = {}
 
     def add(
         self, contract: Contract, price: Decimal, tolerance: Decimal, holders: Mapping[str, int]
     ) -> None:
         """Turn the positions open after the last trade into obligations at its settlement price."""
         window = delivery_window(contract, self._catalogue.calendar(contract.product.calendar))
-        self._months[contract] = _Month(price, tolerance, window, holders, dict(holders))
+        self._months[contract] = _ExpiredMonth(price, tolerance, window, holders, dict(holders))
 
     def holders(self, contract: Contract) -> Mapping[str, int]:
         """The lots still to be delivered, by account."""
@@ -82,7 +82,7 @@ class Deliveries:
         ]
 
 
-def _row(contract: Contract, month: _Month, account: str) -> DeliveryRow:
+def _row(contract: Contract, month: _ExpiredMonth, account: str) -> DeliveryRow:
     product, window, lots = contract.product, month.window, month.left[account]
     volume = abs(lots) * product.size
     return DeliveryRow(

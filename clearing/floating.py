@@ -198,11 +198,11 @@ class Working:
             days_by_key[key].add(day)
         return InputError(
             f"{self._contract.symbol}: no price for {key} on {day_list(days)}; "
-            f"{self._mend(key, max(days), missing)}"
+            f"{self._advice(key, max(days), missing)}"
             for key, days in days_by_key.items()
         )
 
-    def _mend(self, key: str, day: date, missing: MissingPolicy) -> str:
+    def _advice(self, key: str, day: date, missing: MissingPolicy) -> str:
         series = series_of(key)
         if not self._history.covers(series):
             return f"add a price file that has {series}"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from clearing.deliveries import Deliveries
 from clearing.exercise import assigned_futures, intrinsic_value, is_exercised
-from clearing.ledger import CLEARING_HOUSE, Flow, Ledger
+from clearing.ledger import CLEARING_HOUSE, CashFlowKind, Ledger
 from clearing.marks import Mark
 from clearing.positions import Positions
 from clearing.shares import pro_rata
@@ -104,7 +104,7 @@ class ClearingHouse:
             self._transfer(day, contract, buyer, seller, abs(lots), cost_cents)
 
     def charge(
-        self, day: date, kind: Flow, symbol: str, payer: str, payee: str, amount_cents: int
+        self, day: date, kind: CashFlowKind, symbol: str, payer: str, payee: str, amount_cents: int
     ) -> None:
         """Pass money from one account to another through the house."""
         if amount_cents:
@@ -149,7 +149,7 @@ class ClearingHouse:
         last = self.deliveries.exchange(time_ns, contract, buyer, seller, lots)
         lot_value = contract.product.lot_value_cents
         above = 0 if price is None else lot_value(price) - lot_value(last)
-        self.charge(day, Flow.EFRP, contract.symbol, buyer, seller, lots * above)
+        self.charge(day, CashFlowKind.EFRP, contract.symbol, buyer, seller, lots * above)
 
     def pay_variation(self, day: date, price: Price) -> None:
         """An intraday cycle: mark every future, and pay the change."""
@@ -199,7 +199,7 @@ class ClearingHouse:
         if contract.is_option:
             self.positions.add(buyer, contract, lots)
             self.positions.add(seller, contract, -lots)
-            self.charge(day, Flow.PREMIUM, contract.symbol, buyer, seller, cost_cents)
+            self.charge(day, CashFlowKind.PREMIUM, contract.symbol, buyer, seller, cost_cents)
         else:
             self.positions.trade(contract, buyer, seller, lots, cost_cents)
 
@@ -213,7 +213,7 @@ class ClearingHouse:
 
     def _vary(self, day: date, future: Contract, price: Decimal) -> None:
         for account, cents in self.positions.revalue(future, price).items():
-            self.ledger.pay(day, account, Flow.VARIATION, future.symbol, cents)
+            self.ledger.pay(day, account, CashFlowKind.VARIATION, future.symbol, cents)
 
     def _settle_future(self, day: date, future: Contract, mark: Mark) -> None:
         self._vary(day, future, mark.price)
@@ -227,7 +227,9 @@ class ClearingHouse:
             self.deliveries.add(future, mark.price, product.delivery.tolerance, holders)
             return
         for account in self.accounts:
-            self.ledger.relabel(day, account, future.symbol, Flow.VARIATION, Flow.FINAL_SETTLEMENT)
+            self.ledger.relabel(
+                day, account, future.symbol, CashFlowKind.VARIATION, CashFlowKind.FINAL_SETTLEMENT
+            )
 
     def _exercise_early(self, day: date, price: Price) -> None:
         """Shorts are assigned pro rata. A notice shrinks with a position sold since."""
@@ -264,7 +266,9 @@ class ClearingHouse:
         cents = option.product.lot_value_cents(payoff)
         if cents > 0:
             for account, lots in holders.items():
-                self.ledger.pay(day, account, Flow.FINAL_SETTLEMENT, option.symbol, lots * cents)
+                self.ledger.pay(
+                    day, account, CashFlowKind.FINAL_SETTLEMENT, option.symbol, lots * cents
+                )
 
     def _assign(
         self, day: date, option: Contract, holders: Mapping[str, int], prices: list[Decimal]

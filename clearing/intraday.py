@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.contracts import Contract
 from rulebook.rounding import round_nearest
 
@@ -13,7 +13,7 @@ LivePrice = Callable[[Contract], Decimal | None]
 
 
 def intraday_price(
-    marker: Marker, contract: Contract, settled_day: date, live: LivePrice
+    pricer: Pricer, contract: Contract, settled_day: date, live: LivePrice
 ) -> Decimal:
     """The last settlement, moved by what its legs have moved since.
 
@@ -21,20 +21,20 @@ def intraday_price(
     """
     if contract.product.is_outright and (price := live(contract)) is not None:
         return price
-    settled = marker.mark(contract, settled_day).price
-    exposures = marker.exposures(contract, settled_day)
-    if not exposures or any(key in marker.catalogue.assessments for key in exposures):
+    settled = pricer.mark(contract, settled_day).price
+    exposures = pricer.exposures(contract, settled_day)
+    if not exposures or any(key in pricer.catalogue.assessments for key in exposures):
         return settled
-    moves = {key: _move(marker, key, settled_day, live) for key in exposures}
+    moves = {key: _move(pricer, key, settled_day, live) for key in exposures}
     if contract.is_option:
-        risk = marker.option_risk(contract, settled_day)
+        risk = pricer.option_risk(contract, settled_day)
         price_now = Fraction(float(risk.values(risk.prices + [float(moves[k]) for k in risk.keys])))
     else:
         price_now = Fraction(settled) + sum(exposures[key] * moves[key] for key in exposures)
     return round_nearest(price_now, contract.product.settlement_tick)
 
 
-def _move(marker: Marker, key: str, settled_day: date, live: LivePrice) -> Fraction:
-    future = marker.catalogue.contract(key)
+def _move(pricer: Pricer, key: str, settled_day: date, live: LivePrice) -> Fraction:
+    future = pricer.catalogue.contract(key)
     price = live(future)
-    return Fraction(0 if price is None else price - marker.mark(future, settled_day).price)
+    return Fraction(0 if price is None else price - pricer.mark(future, settled_day).price)

@@ -1,4 +1,4 @@
-"""A double-entry ledger in cents: money only ever moves from one pocket to another."""
+"""A double-entry ledger in cents: money only ever moves from one account to another."""
 
 from collections import defaultdict
 from datetime import date
@@ -11,7 +11,7 @@ CLEARING_HOUSE = "clearing house"
 
 
 class Purpose(StrEnum):
-    """What a pocket of money is for."""
+    """What the money in a ledger account is for."""
 
     ACCOUNT = "account"
     CAPITAL = "capital"
@@ -23,17 +23,17 @@ class Purpose(StrEnum):
     UNCOVERED = "uncovered"
 
 
-class Pocket(NamedTuple):
-    """One balance in the ledger. A `BANK` pocket is its owner's money outside the exchange."""
+class LedgerAccount(NamedTuple):
+    """One balance in the ledger. A `BANK` account is its owner's money outside the exchange."""
 
     owner: str
     purpose: Purpose = Purpose.ACCOUNT
 
 
-SETTLEMENT = Pocket(CLEARING_HOUSE, Purpose.SETTLEMENT)
+SETTLEMENT = LedgerAccount(CLEARING_HOUSE, Purpose.SETTLEMENT)
 
 
-class Flow(StrEnum):
+class CashFlowKind(StrEnum):
     """The kinds of money that a position gains or loses."""
 
     VARIATION = "variation"
@@ -70,37 +70,41 @@ class Ledger:
 
     def __init__(self) -> None:
         self.transfers: list[Transfer] = []
-        self._balances: dict[Pocket, int] = defaultdict(int)
+        self._balances: dict[LedgerAccount, int] = defaultdict(int)
         self._results: dict[str, int] = defaultdict(int)
-        self._flows: dict[tuple[date, str, str, Flow], int] = defaultdict(int)
+        self._flows: dict[tuple[date, str, str, CashFlowKind], int] = defaultdict(int)
 
-    def balance(self, pocket: Pocket) -> int:
-        """The cents in a pocket, negative when it is overdrawn."""
-        return self._balances.get(pocket, 0)
+    def balance(self, ledger_account: LedgerAccount) -> int:
+        """The cents in an account, negative when it is overdrawn."""
+        return self._balances.get(ledger_account, 0)
 
-    def balances(self) -> dict[Pocket, int]:
-        """Every pocket that was ever used."""
+    def balances(self) -> dict[LedgerAccount, int]:
+        """Every ledger account that was ever used."""
         return dict(self._balances)
 
     def result(self, account: str) -> int:
         """The sum of an account's cash flows so far."""
         return self._results.get(account, 0)
 
-    def pay(self, day: date, account: str, kind: Flow, symbol: str, amount_cents: int) -> None:
-        """Pay an account from the house's settlement pocket, or collect a negative amount."""
-        self._move(SETTLEMENT, Pocket(account), amount_cents)
+    def pay(
+        self, day: date, account: str, kind: CashFlowKind, symbol: str, amount_cents: int
+    ) -> None:
+        """Pay an account from the house's settlement account, or collect a negative amount."""
+        self._move(SETTLEMENT, LedgerAccount(account), amount_cents)
         self._results[account] += amount_cents
         self._flows[day, account, symbol, kind] += amount_cents
 
-    def relabel(self, day: date, account: str, symbol: str, old: Flow, new: Flow) -> None:
+    def relabel(
+        self, day: date, account: str, symbol: str, old: CashFlowKind, new: CashFlowKind
+    ) -> None:
         """File what a day has paid so far under another kind. No money moves."""
         if (day, account, symbol, old) in self._flows:
             self._flows[day, account, symbol, new] += self._flows.pop((day, account, symbol, old))
 
     def transfer(
-        self, time_ns: int, kind: str, payer: Pocket, payee: Pocket, amount_cents: int
+        self, time_ns: int, kind: str, payer: LedgerAccount, payee: LedgerAccount, amount_cents: int
     ) -> None:
-        """Move money between two pockets. Nothing is recorded for a zero amount."""
+        """Move money between two ledger accounts. Nothing is recorded for a zero amount."""
         if amount_cents < 0:
             raise InvariantError(f"{kind} of {amount_cents} cents from {payer} to {payee}")
         if amount_cents:
@@ -122,6 +126,6 @@ class Ledger:
         if total := sum(self._balances.values()):
             raise InvariantError(f"the ledger is out of balance by {total} cents")
 
-    def _move(self, payer: Pocket, payee: Pocket, amount_cents: int) -> None:
+    def _move(self, payer: LedgerAccount, payee: LedgerAccount, amount_cents: int) -> None:
         self._balances[payer] -= amount_cents
         self._balances[payee] += amount_cents

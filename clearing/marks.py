@@ -51,7 +51,7 @@ class Mark(Struct, frozen=True):
     underlying_price: Decimal | None = None
 
 
-class Marker:
+class Pricer:
     """Marks contracts from a history, which may keep growing. It never reads past the day asked."""
 
     def __init__(
@@ -87,7 +87,7 @@ class Marker:
             source = working[0].source or source
         notes = tuple(self._notes(contract, working, day))
         if notes:
-            _doubt_long_gaps(contract, working, day)
+            _warn_of_long_gaps(contract, working, day)
         return Mark(price, source, day >= self.final_day(contract), working, notes)
 
     def final_day(self, contract: Contract) -> date:
@@ -163,14 +163,14 @@ class Marker:
 
     def _option_risk(self, option: Contract, day: date, marks: Sequence[Mark]) -> "OptionRisk":
         # Imported late, so that futures are marked without loading numpy and scipy.
-        from clearing.option_risk import Exposure, OptionRisk
+        from clearing.option_risk import LegExposure, OptionRisk
 
         exposures = []
         for (key, fixed_on), weight in self._unfixed(option, day).items():
             latest = self.history.latest(key, day)
             if latest is None:
                 raise InputError(f"{option.symbol}: no price for {key} on {day}; add it")
-            exposures.append(Exposure(key, float(latest[1].price), float(weight), fixed_on))
+            exposures.append(LegExposure(key, float(latest[1].price), float(weight), fixed_on))
         underlying = float(underlying_price(option, [mark.price for mark in marks]))
         return OptionRisk(self.catalogue, option, day, underlying, exposures, self.volatilities)
 
@@ -232,7 +232,7 @@ class Marker:
             yield f"an assessment has no curve: days ahead repeat the spread of {last.priced_on}"
 
 
-def _doubt_long_gaps(future: Contract, working: Sequence[Fixing], day: date) -> None:
+def _warn_of_long_gaps(future: Contract, working: Sequence[Fixing], day: date) -> None:
     """More days in a row without a price than any holiday explains: a file may be cut short."""
     gaps = set()
     for leg in range(len(legs_of(future))):

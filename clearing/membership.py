@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from clearing.house import ClearingHouse
-from clearing.ledger import Pocket, Purpose
+from clearing.ledger import LedgerAccount, Purpose
 
 
 @dataclass(eq=False, kw_only=True)
@@ -28,14 +28,14 @@ class Party:
     failed: bool = False
 
     @property
-    def pocket(self) -> Pocket:
+    def ledger_account(self) -> LedgerAccount:
         """Where its cash is."""
-        return Pocket(self.name)
+        return LedgerAccount(self.name)
 
     @property
-    def bank(self) -> Pocket:
+    def bank(self) -> LedgerAccount:
         """Where new money comes from."""
-        return Pocket(self.name, Purpose.BANK)
+        return LedgerAccount(self.name, Purpose.BANK)
 
 
 @dataclass(eq=False, kw_only=True)
@@ -47,14 +47,14 @@ class Member(Party):
     customers: list[Account] = field(default_factory=list, repr=False)
 
     @property
-    def pocket(self) -> Pocket:
+    def ledger_account(self) -> LedgerAccount:
         """Where its own capital is."""
-        return Pocket(self.name, Purpose.CAPITAL)
+        return LedgerAccount(self.name, Purpose.CAPITAL)
 
     @property
-    def fund(self) -> Pocket:
+    def fund(self) -> LedgerAccount:
         """Where its guaranty fund deposit is."""
-        return Pocket(self.name, Purpose.FUND_DEPOSIT)
+        return LedgerAccount(self.name, Purpose.FUND_DEPOSIT)
 
     @property
     def accounts(self) -> list[Account]:
@@ -83,7 +83,9 @@ class Membership:
     def admit(self, member: Member, time_ns: int, cash_cents: int) -> None:
         """Add a member, with its capital and its fund deposit paid in."""
         self.members[member.name] = member
-        self.ledger.transfer(time_ns, "opening_cash", member.bank, member.pocket, cash_cents)
+        self.ledger.transfer(
+            time_ns, "opening_cash", member.bank, member.ledger_account, cash_cents
+        )
         self.ledger.transfer(
             time_ns, "fund_deposit", member.bank, member.fund, member.deposit_cents
         )
@@ -94,7 +96,9 @@ class Membership:
         self.accounts[account.name] = account
         member = account.member
         (member.house_accounts if account.is_house else member.customers).append(account)
-        self.ledger.transfer(time_ns, "opening_cash", account.bank, account.pocket, cash_cents)
+        self.ledger.transfer(
+            time_ns, "opening_cash", account.bank, account.ledger_account, cash_cents
+        )
 
     def survivors(self) -> list[Member]:
         """The members that are not in default."""
@@ -103,7 +107,7 @@ class Membership:
     def equity(self, party: Party) -> int:
         """Cash, collateral after haircuts, and variation on trades since the last cycle."""
         unpaid = self.house.positions.unpaid_cents(party.name)
-        return self.ledger.balance(party.pocket) + party.collateral_cents + unpaid
+        return self.ledger.balance(party.ledger_account) + party.collateral_cents + unpaid
 
     def own_funds(self, member: Member) -> int:
         """A member's capital and the equity of its house accounts."""
@@ -139,13 +143,13 @@ class Membership:
 
     def pay_in(self, time_ns: int, kind: str, party: Party, amount_cents: int) -> None:
         """Bring new money in from outside."""
-        self.ledger.transfer(time_ns, kind, party.bank, party.pocket, amount_cents)
+        self.ledger.transfer(time_ns, kind, party.bank, party.ledger_account, amount_cents)
         party.funding_cents += amount_cents
 
     def sell_collateral(self, time_ns: int, party: Party) -> None:
         """Turn collateral into cash, at its value after haircuts."""
         cents, party.collateral_cents = party.collateral_cents, 0
-        self.ledger.transfer(time_ns, "collateral_sale", party.bank, party.pocket, cents)
+        self.ledger.transfer(time_ns, "collateral_sale", party.bank, party.ledger_account, cents)
 
     def write_off(self, time_ns: int, account: Account) -> int:
         """Have the member bear a liquidated customer's deficit, if it can. Gives the cents paid."""
@@ -160,7 +164,9 @@ class Membership:
             self.pay_in(time_ns, "funding", member, deficit)
         elif self.own_funds(member) < deficit:
             return 0
-        self.ledger.transfer(time_ns, "customer_loss", member.pocket, account.pocket, deficit)
+        self.ledger.transfer(
+            time_ns, "customer_loss", member.ledger_account, account.ledger_account, deficit
+        )
         return deficit
 
     def is_sound(self, account: Account) -> bool:

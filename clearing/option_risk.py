@@ -22,7 +22,7 @@ _LEAST_LOT_DOLLARS = 20_000
 _DELTA_STEP = 1e-5
 
 
-class Exposure(NamedTuple):
+class LegExposure(NamedTuple):
     """The underlying takes `weight` times the price of `key`, as it stands on `fixed_on`."""
 
     key: str
@@ -43,7 +43,7 @@ class OptionRisk:
         option: Contract,
         day: date,
         underlying_price: float,
-        exposures: Sequence[Exposure],
+        exposures: Sequence[LegExposure],
         volatilities: Volatilities,
     ) -> None:
         self._terms, strike, self._direction = option_terms(option)

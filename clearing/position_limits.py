@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from clearing.history import series_of
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.months import Month
@@ -48,8 +48,8 @@ class _Bucket(NamedTuple):
 class _Equivalents:
     """How many lots of each limited future one lot of a contract is, at one day's close."""
 
-    def __init__(self, marker: Marker, day: date) -> None:
-        self._marker = marker
+    def __init__(self, pricer: Pricer, day: date) -> None:
+        self._pricer = pricer
         self._day = day
         self._known: dict[Contract, list[tuple[_Bucket, Fraction]]] = {}
         self.limits: dict[str, PositionLimits] = {}
@@ -61,7 +61,7 @@ class _Equivalents:
         return self._known[contract]
 
     def _split(self, contract: Contract) -> Iterator[tuple[_Bucket, Fraction]]:
-        catalogue, product = self._marker.catalogue, contract.product
+        catalogue, product = self._pricer.catalogue, contract.product
         for key, weight in self._weights(contract).items():
             limits = catalogue.limits_on(series_of(key), cash_settled=product.is_cash_settled)
             if limits is None:
@@ -75,10 +75,10 @@ class _Equivalents:
 
     def _weights(self, contract: Contract) -> Mapping[str, Fraction]:
         if contract.product.is_average:
-            return self._marker.exposures(contract, self._day)
+            return self._pricer.exposures(contract, self._day)
         if not contract.is_option:  # It counts in full to the end, its last day's close included.
-            return self._marker.exposures(contract, contract.last_trade - timedelta(days=1))
-        risk = self._marker.option_risk(contract, self._day)
+            return self._pricer.exposures(contract, contract.last_trade - timedelta(days=1))
+        risk = self._pricer.option_risk(contract, self._day)
         return {
             key: Fraction(round_nearest(Fraction(float(delta)), _DELTA_STEP))
             for key, delta in zip(risk.keys, risk.delta, strict=True)
@@ -111,16 +111,16 @@ def _most_equivalents(product: Product, catalogue: Catalogue) -> float:
     return total
 
 
-def breaches(day: date, holdings: Iterable[Holding], marker: Marker) -> list[BreachRow]:
+def breaches(day: date, holdings: Iterable[Holding], pricer: Pricer) -> list[BreachRow]:
     """Test positions at a day's close. Holdings that name one owner are added together."""
-    equivalents = _Equivalents(marker, day)
+    equivalents = _Equivalents(pricer, day)
     net: dict[tuple[str, _Bucket], Fraction] = defaultdict(Fraction)
-    for owner, positions in _large_enough(list(holdings), marker.catalogue):
+    for owner, positions in _large_enough(list(holdings), pricer.catalogue):
         for contract, lots in positions.items():
             for bucket, each in equivalents.of(contract):
                 net[owner, bucket] += lots * each
 
-    calendar = marker.catalogue.calendar()
+    calendar = pricer.catalogue.calendar()
     tests: list[tuple[str, str, str, str, Fraction, int | None]] = []
     totals: dict[tuple[str, str], Fraction] = defaultdict(Fraction)
     for (owner, bucket), quantity in net.items():

@@ -8,14 +8,14 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
-from clearing.ledger import CLEARING_HOUSE, Pocket, Purpose
+from clearing.ledger import CLEARING_HOUSE, LedgerAccount, Purpose
 from clearing.membership import Member, Membership, Party
 from clearing.shares import capped_pro_rata
 from rulebook.calendars import Calendar
 from rulebook.errors import InvariantError
 
-CONTRIBUTION = Pocket(CLEARING_HOUSE, Purpose.CONTRIBUTION)
-UNCOVERED = Pocket(CLEARING_HOUSE, Purpose.UNCOVERED)
+CONTRIBUTION = LedgerAccount(CLEARING_HOUSE, Purpose.CONTRIBUTION)
+UNCOVERED = LedgerAccount(CLEARING_HOUSE, Purpose.UNCOVERED)
 
 
 class Layer(StrEnum):
@@ -30,7 +30,7 @@ class Layer(StrEnum):
     UNCOVERED = "uncovered"
 
 
-class Terms(NamedTuple):
+class WaterfallTerms(NamedTuple):
     """The assessment caps are multiples of a fund deposit; the haircut cap is a share of gains."""
 
     contribution_cents: int
@@ -67,15 +67,15 @@ class _Loss:
     left_cents: int = 0
 
     @property
-    def pocket(self) -> Pocket:
-        return Pocket(self.member.name, Purpose.DEFAULT)
+    def ledger_account(self) -> LedgerAccount:
+        return LedgerAccount(self.member.name, Purpose.DEFAULT)
 
 
 class Waterfall:
     """The default resources of the clearing house, and what has been drawn from them."""
 
     def __init__(
-        self, membership: Membership, terms: Terms, calendar: Calendar, time_ns: int
+        self, membership: Membership, terms: WaterfallTerms, calendar: Calendar, time_ns: int
     ) -> None:
         self.rows: list[WaterfallRow] = []
         self.defaults: list[DefaultRow] = []
@@ -88,7 +88,7 @@ class Waterfall:
         self._assessed_unmet: dict[str, int] = defaultdict(int)
         self._haircuts: dict[str, int] = defaultdict(int)
         self._results_when_sound: dict[str, Mapping[str, int]] = {}
-        bank = Pocket(CLEARING_HOUSE, Purpose.BANK)
+        bank = LedgerAccount(CLEARING_HOUSE, Purpose.BANK)
         self._ledger.transfer(time_ns, "contribution", bank, CONTRIBUTION, terms.contribution_cents)
 
     def note_sound_members(self) -> None:
@@ -115,7 +115,7 @@ class Waterfall:
         self.defaults.append(DefaultRow(time_ns, member.name, loss.left_cents, passed_on))
 
         survivors = self._membership.survivors()
-        equities = {party.pocket: self._membership.equity(party) for party in own}
+        equities = {party.ledger_account: self._membership.equity(party) for party in own}
         self._draw(loss, Layer.DEFAULTER_MARGIN, equities)
         self._draw(loss, Layer.DEFAULTER_DEPOSIT, self._held([member.fund]))
         self._draw(loss, Layer.HOUSE_CONTRIBUTION, self._held([CONTRIBUTION]))
@@ -124,7 +124,7 @@ class Waterfall:
         self._haircut_gains(loss, exempt)
         if loss.left_cents:
             self._draw(loss, Layer.UNCOVERED, {UNCOVERED: loss.left_cents})
-        if left := self._ledger.balance(loss.pocket):
+        if left := self._ledger.balance(loss.ledger_account):
             raise InvariantError(f"the waterfall for {member.name} is out by {left} cents")
         return self.rows[first_row:]
 
@@ -132,11 +132,16 @@ class Waterfall:
         for party in parties:
             self._membership.sell_collateral(loss.time_ns, party)
             deficit = max(0, -self._membership.equity(party))
-            self._ledger.transfer(loss.time_ns, "default_loss", loss.pocket, party.pocket, deficit)
+            self._ledger.transfer(
+                loss.time_ns, "default_loss", loss.ledger_account, party.ledger_account, deficit
+            )
             loss.left_cents += deficit
 
-    def _held(self, pockets: Iterable[Pocket]) -> dict[Pocket, int]:
-        return {pocket: self._ledger.balance(pocket) for pocket in pockets}
+    def _held(self, ledger_accounts: Iterable[LedgerAccount]) -> dict[LedgerAccount, int]:
+        return {
+            ledger_account: self._ledger.balance(ledger_account)
+            for ledger_account in ledger_accounts
+        }
 
     def _assess(self, loss: _Loss, day: date, survivors: list[Member]) -> None:
         """Charge survivors at once. One that cannot afford it is called, and may default next."""
@@ -145,7 +150,7 @@ class Waterfall:
             self._assessed_in_period.clear()
         self._period_end = self._calendar.shift(day, terms.cooling_off_days)
         caps = {
-            member.pocket: min(
+            member.ledger_account: min(
                 int(member.deposit_cents * terms.assessment_cap),
                 int(member.deposit_cents * terms.period_assessment_cap)
                 - self._assessed_in_period[member.name],
@@ -162,7 +167,7 @@ class Waterfall:
         accounts = self._membership.accounts.values()
         spared = {*exempt, *(account.name for account in accounts if account.failed)}
         gains = {
-            Pocket(name): int((result - before.get(name, 0)) * self._terms.gains_haircut_cap)
+            LedgerAccount(name): int((result - before.get(name, 0)) * self._terms.gains_haircut_cap)
             for name, result in self._results().items()
             if name not in spared and result > before.get(name, 0)
         }
@@ -177,15 +182,17 @@ class Waterfall:
         self,
         loss: _Loss,
         layer: Layer,
-        available: Mapping[Pocket, int],
+        available: Mapping[LedgerAccount, int],
         weights: Mapping[str, int] | None = None,
     ) -> dict[str, int]:
         """Take what is left of the loss from one layer, pro rata, as far as the layer goes."""
-        pockets = {pocket.owner: pocket for pocket in available}
-        caps = {pocket.owner: cents for pocket, cents in available.items()}
+        ledger_accounts = {ledger_account.owner: ledger_account for ledger_account in available}
+        caps = {ledger_account.owner: cents for ledger_account, cents in available.items()}
         shares = capped_pro_rata(loss.left_cents, weights or caps, caps)
         for name, cents in shares.items():
-            self._ledger.transfer(loss.time_ns, layer.value, pockets[name], loss.pocket, cents)
+            self._ledger.transfer(
+                loss.time_ns, layer.value, ledger_accounts[name], loss.ledger_account, cents
+            )
             loss.left_cents -= cents
             row = WaterfallRow(loss.time_ns, loss.member.name, layer.value, name, caps[name], cents)
             self.rows.append(row)
@@ -194,7 +201,7 @@ class Waterfall:
         return shares
 
 
-class Exposure(NamedTuple):
+class StressLoss(NamedTuple):
     """A customer account, or a member's house positions, under one stress. A gain is negative."""
 
     member: str
@@ -210,7 +217,7 @@ class CoverTwo(NamedTuple):
     loss_cents: int
 
 
-def cover_two(exposures: Iterable[Exposure]) -> CoverTwo:
+def cover_two(exposures: Iterable[StressLoss]) -> CoverTwo:
     """What the fund must hold for one stress.
 
     Spare house margin covers customers' losses; a customer's spare margin covers nobody else's.

@@ -48,7 +48,7 @@ class WindowPrice(NamedTuple):
     basis: str
 
 
-class _Estimate(NamedTuple):
+class _Candidate(NamedTuple):
     price: Fraction
     basis: str
     source: str = "derived"
@@ -129,7 +129,7 @@ class _Curve:
                 expiring = self._expiring(month) if month.last_trade == self._day else None
                 self._settle(month, expiring or self._spread_trades(month) or self._quiet(month))
 
-    def _settle(self, month: Contract, estimate: _Estimate | None) -> None:
+    def _settle(self, month: Contract, estimate: _Candidate | None) -> None:
         if estimate is not None:
             anchor = self._prior.get(month.symbol, estimate.price)
             price = round_tie_toward(estimate.price, self._product.settlement_tick, anchor)
@@ -150,22 +150,22 @@ class _Curve:
         )
         return WindowBook(spread.volume, base * spread.volume + sign * spread.value, None, bid, ask)
 
-    def _own_trades(self, month: Contract) -> _Estimate | None:
+    def _own_trades(self, month: Contract) -> _Candidate | None:
         average = self._book(month).average
-        return None if average is None else _Estimate(average, "window average", "trades")
+        return None if average is None else _Candidate(average, "window average", "trades")
 
-    def _leading(self, month: Contract) -> _Estimate | None:
+    def _leading(self, month: Contract) -> _Candidate | None:
         """The window's average, else the last trade, else the prior settlement."""
         book, prior = self._book(month), self._prior.get(month.symbol)
         if book.volume:
             return self._own_trades(month)
         if book.last is not None:
-            return _Estimate(_clamped(book.last, book), "last trade", "trades")
+            return _Candidate(_clamped(book.last, book), "last trade", "trades")
         if prior is not None:
-            return _Estimate(_clamped(prior, book), "prior settlement")
-        return None if book.midpoint is None else _Estimate(book.midpoint, "midpoint")
+            return _Candidate(_clamped(prior, book), "prior settlement")
+        return None if book.midpoint is None else _Candidate(book.midpoint, "midpoint")
 
-    def _expiring(self, month: Contract) -> _Estimate | None:
+    def _expiring(self, month: Contract) -> _Candidate | None:
         """The half hour's average, else the bid or ask nearer the last trade, real or implied."""
         book = self._book(month)
         reference = self._prior.get(month.symbol) if book.last is None else book.last
@@ -175,12 +175,12 @@ class _Curve:
         for market in (book, self._implied_book(month, following)):
             if market.bid is not None and market.ask is not None:
                 nearer = min(market.bid, market.ask, key=lambda side: abs(side - reference))
-                return _Estimate(Fraction(nearer), "quote nearer the last trade")
+                return _Candidate(Fraction(nearer), "quote nearer the last trade")
         return None if book.last is None else self._leading(month)
 
     def _weighted_spreads(
         self, month: Contract, nearer: list[Contract], threshold: int
-    ) -> _Estimate | None:
+    ) -> _Candidate | None:
         """85% from the one-month spread and 15% from the two-month, traded or else quoted."""
         books = [self._implied_book(month, anchor) for anchor in nearer]
         traded = sum(book.volume for book in books) >= threshold
@@ -189,18 +189,18 @@ class _Curve:
         if not known:
             return None
         price = _ONE_MONTH_SHARE * known[0] + (1 - _ONE_MONTH_SHARE) * known[-1]
-        return _Estimate(price, *(("spread trades", "trades") if traded else ("spread midpoint",)))
+        return _Candidate(price, *(("spread trades", "trades") if traded else ("spread midpoint",)))
 
-    def _spread_trades(self, month: Contract) -> _Estimate | None:
+    def _spread_trades(self, month: Contract) -> _Candidate | None:
         """Spreads to the months already settled, weighted by volume over months apart."""
         total = weights = Fraction()
         for anchor in self.settled:
             book, apart = self._implied_book(month, anchor), abs(month.month - anchor.month)
             total += Fraction(book.value) / apart
             weights += Fraction(book.volume, apart)
-        return _Estimate(total / weights, "spread trades", "trades") if weights else None
+        return _Candidate(total / weights, "spread trades", "trades") if weights else None
 
-    def _quiet(self, month: Contract) -> _Estimate | None:
+    def _quiet(self, month: Contract) -> _Candidate | None:
         """With no usable spread trade: its own trades, else its neighbour's net change."""
         moved = next(self._net_changes(month), None)
         if self._book(month).volume or moved is None:
@@ -211,7 +211,7 @@ class _Curve:
         widest = self._product.daily_settlement.widest_market_ticks * self._product.tick
         narrow = bid is not None and ask is not None and 0 <= ask - bid <= widest
         price = _clamped(moved, WindowBook(bid=bid, ask=ask) if narrow else self._book(month))
-        return _Estimate(
+        return _Candidate(
             price, "net change" if price == moved else "net change, held to the quotes"
         )
 

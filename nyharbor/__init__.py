@@ -30,17 +30,17 @@ if TYPE_CHECKING:
     from nyharbor.commands.stress import stress as stress
     from nyharbor.result import Result as Result
     from nyharbor.result import open_run as open_run
-    from orderbook.venue import Depth as Depth
-    from orderbook.venue import PriceLevel as PriceLevel
+    from orderbook.priced_engine import Depth as Depth
+    from orderbook.priced_engine import PriceLevel as PriceLevel
     from rulebook.errors import InputError as InputError
     from rulebook.errors import InputWarning as InputWarning
+    from sim.traders.notices import CallNotice as CallNotice
+    from sim.traders.notices import Fill as Fill
+    from sim.traders.notices import HaltNotice as HaltNotice
+    from sim.traders.notices import OpenOrder as OpenOrder
+    from sim.traders.notices import Rejection as Rejection
+    from sim.traders.notices import TradeNotice as TradeNotice
     from sim.traders.terminal import Terminal as Terminal
-    from sim.traders.trader import CallNotice as CallNotice
-    from sim.traders.trader import Fill as Fill
-    from sim.traders.trader import HaltNotice as HaltNotice
-    from sim.traders.trader import OpenOrder as OpenOrder
-    from sim.traders.trader import Rejection as Rejection
-    from sim.traders.trader import TradeNotice as TradeNotice
     from sim.traders.trader import Trader as Trader
 
 _EXPORTS = {
@@ -56,8 +56,9 @@ _EXPORTS = {
     "nyharbor.commands.margin": "margin AccountMargin",
     "nyharbor.result": "open_run Result",
     "nyharbor.book": "OrderBook Outcome Trade",
-    "orderbook.venue": "Depth PriceLevel",
-    "sim.traders.trader": "Trader Fill OpenOrder Rejection TradeNotice HaltNotice CallNotice",
+    "orderbook.priced_engine": "Depth PriceLevel",
+    "sim.traders.trader": "Trader",
+    "sim.traders.notices": "Fill OpenOrder Rejection TradeNotice HaltNotice CallNotice",
     "sim.traders.terminal": "Terminal",
     "clearing.margin.model": "MarginModel",
     "clearing.margin.request": "MarginRequest Margin",

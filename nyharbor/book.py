@@ -6,7 +6,7 @@ from decimal import Decimal
 from enum import IntEnum
 from typing import Literal, NamedTuple, TypedDict, Unpack
 
-from nyharbor.commands.arguments import read_day
+from nyharbor.arguments import read_day
 from orderbook import auction
 from orderbook.arguments import Price, exact_price, whole_number
 from orderbook.listing import Listing, list_instrument
@@ -23,8 +23,8 @@ from orderbook.messages import (
     TradeKind,
     rows,
 )
+from orderbook.priced_engine import Depth, OrderTerms, PricedEngine, PriceLevel
 from orderbook.terms import BookTerms
-from orderbook.venue import Depth, OrderTerms, PriceLevel, Venue
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
 
@@ -98,7 +98,7 @@ class OrderBook:
         if protection is not None:
             self._listing = self._listing.protected(self._units("protection", protection))
         self._reference = None if reference is None else self._units("reference", reference)
-        self._venue = Venue(engine)
+        self._venue = PricedEngine(engine)
         self._venue.list_book(self._listing)
         self._last_order_id = 0
         self._remaining: dict[int, int] = {}

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import cast
 
 from msgspec.structs import replace
 
 from clearing.margin.model import MarginModel
-from nyharbor.commands.arguments import read_day
+from nyharbor.arguments import read_day
 from nyharbor.commands.margin import resolve_model
 from nyharbor.files.bars import read_bars
 from nyharbor.files.margin_rates import read_margin_rates
@@ -26,9 +25,9 @@ from nyharbor.files.user_code import load_object, split_spec
 from orderbook.engine import create_engine
 from orderbook.limit_settings import rule_set_on
 from rulebook.errors import InputError
-from sim.inputs import Inputs
-from sim.participants import AccountSpec
-from sim.scenario import Scenario, TraderSpec
+from sim.scenario.inputs import Inputs
+from sim.scenario.participants import AccountSpec
+from sim.scenario.schema import Scenario, TraderSpec
 from sim.traders.trader import Trader
 
 FilePath = str | os.PathLike[str]
@@ -189,7 +188,7 @@ def _trader_specs(request: Request) -> list[TraderSpec]:
     return [TraderSpec(account=name, code=code) for name, code in named if isinstance(code, str)]
 
 
-def _traders(specs: list[TraderSpec], request: Request) -> dict[str, Trader]:
+def _traders(specs: list[TraderSpec], request: Request) -> dict[str, object]:
     given = (request.traders or {}).items()
     traders: dict[str, object] = {spec.account: _trader(spec) for spec in specs}
     traders |= {name: trader for name, trader in given if not isinstance(trader, str)}
@@ -204,7 +203,7 @@ def _traders(specs: list[TraderSpec], request: Request) -> dict[str, Trader]:
                 f"the trader of {account!r}: {stray} would never be called; "
                 f"a trader's methods are {', '.join(hooks)}"
             )
-    return cast(dict[str, Trader], traders)
+    return traders
 
 
 def _trader(spec: TraderSpec) -> object:

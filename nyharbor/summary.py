@@ -23,13 +23,13 @@ from rulebook.contracts import Contract
 from rulebook.rounding import dollars
 from rulebook.sessions import session
 from rulebook.wording import settlement_text
-from sim.run import Finished
+from sim.run.simulation import FinishedRun
 
 Summary = dict[str, Any]
 
 
 def summarise(
-    loaded: Loaded, run: Finished, tables: Mapping[str, pl.DataFrame], warned: Sequence[str]
+    loaded: Loaded, run: FinishedRun, tables: Mapping[str, pl.DataFrame], warned: Sequence[str]
 ) -> Summary:
     scenario, market, tape = loaded.inputs.scenario, run.exchange.market, run.exchange.tape
     plan, trades = run.plan, run.trades
@@ -76,7 +76,7 @@ def _model_name(loaded: Loaded) -> str:
     return name.lower() if isinstance(model, Span | Hvar) else name
 
 
-def _digest(run: Finished, trades: Records) -> str:
+def _digest(run: FinishedRun, trades: Records) -> str:
     """Of every trade, rejection, price and payment. It does not depend on the engine."""
     digest = sha256(trades.data)
     digest.update(run.exchange.tape.rejects().data)
@@ -87,7 +87,7 @@ def _digest(run: Finished, trades: Records) -> str:
     return digest.hexdigest()
 
 
-def _halts(run: Finished) -> Iterator[Summary]:
+def _halts(run: FinishedRun) -> Iterator[Summary]:
     market = run.exchange.market
     for halt in market.halts:
         yield {
@@ -100,7 +100,7 @@ def _halts(run: Finished) -> Iterator[Summary]:
         }
 
 
-def _markets(run: Finished, trades: Records, day: date) -> Iterator[Summary]:
+def _markets(run: FinishedRun, trades: Records, day: date) -> Iterator[Summary]:
     """Each outright future's day, beside the anchors that the scenario gave it."""
     market, crowd = run.exchange.market, run.plan.crowd_days.get(day)
     calendar = market.catalogue.calendar()
@@ -138,7 +138,7 @@ def _markets(run: Finished, trades: Records, day: date) -> Iterator[Summary]:
         }
 
 
-def _finals(run: Finished) -> Iterator[Summary]:
+def _finals(run: FinishedRun) -> Iterator[Summary]:
     for contract, (day, mark) in run.prices.finals.items():
         product = contract.product
         yield {
@@ -160,7 +160,7 @@ def _finals(run: Finished) -> Iterator[Summary]:
         }
 
 
-def _accounts(run: Finished, tables: Mapping[str, pl.DataFrame]) -> Iterator[Summary]:
+def _accounts(run: FinishedRun, tables: Mapping[str, pl.DataFrame]) -> Iterator[Summary]:
     needs = dict(tables["balances"].group_by("account").agg(pl.col("cash_need").max()).rows())
     calls = dict(tables["calls"].group_by("account").len().rows())
     for name, account in run.workflow.membership.accounts.items():

@@ -16,10 +16,10 @@ from orderbook.market import Market
 from orderbook.messages import Action, Reason, Records, TradeKind
 from rulebook.catalogue import Catalogue
 from rulebook.rounding import dollars
-from sim.run import Finished
-from sim.settlement_prices import SettlementRow
+from sim.crowd.market_watch import QuoteRow
+from sim.prices.settlements import SettlementRow
+from sim.run.simulation import FinishedRun
 from sim.trading.gateway import FIRST_NAMED_ORDER, Gateway
-from sim.trading.market_watch import QuoteRow
 
 RUN_TABLES = (
     *("trades", "rejects", "halts", "limits", "quotes", "settlements", "workings", "cash_flows"),
@@ -59,7 +59,7 @@ class _WorkingRow(NamedTuple):
     source: str | None
 
 
-def run_tables(run: Finished) -> dict[str, pl.DataFrame]:
+def run_tables(run: FinishedRun) -> dict[str, pl.DataFrame]:
     gateway, tape = run.exchange.gateway, run.exchange.tape
     tables = {
         "trades": trades_table(run.trades, gateway),
@@ -151,12 +151,12 @@ def _limits_table(market: Market) -> pl.DataFrame:
     return frame(_LimitRow, rows)
 
 
-def _workings(run: Finished) -> Iterable[_WorkingRow]:
+def _workings(run: FinishedRun) -> Iterable[_WorkingRow]:
     """An option's legs are those of its underlying futures, as they stood when it expired."""
     for contract, (day, _) in run.prices.finals.items():
         futures, first_leg = contract.underlying if contract.is_option else (contract,), 1
         for future in () if contract.product.is_outright else futures:
-            for each in run.prices.marker.mark(future, day).working:
+            for each in run.prices.pricer.mark(future, day).working:
                 is_ahead = each.status == "projected"
                 yield _WorkingRow(
                     contract.symbol,

@@ -9,7 +9,7 @@ from orderbook.messages import OrderType, Side, State
 from orderbook.terms import BookTerms
 
 
-class Opening(NamedTuple):
+class OpeningPrice(NamedTuple):
     """Where a book would open. Stops from `low` to `high` were elected on the way to the price."""
 
     price: int
@@ -28,7 +28,7 @@ class _Interest(NamedTuple):
 
 def indicative_opening(
     engine: Engine, time_ns: int, book: int, terms: BookTerms, reference: int | None
-) -> Opening | None:
+) -> OpeningPrice | None:
     """The opening price inside the limits, or None if nothing would trade. Changes nothing."""
     if not is_crossed(engine, book):
         return None
@@ -42,7 +42,7 @@ def indicative_opening(
         prices.append(price)
         elected = [stop for stop in stops if stop.side * stop.stop <= stop.side * price]
         if not elected:
-            return Opening(price, quantity, min(prices), max(prices))
+            return OpeningPrice(price, quantity, min(prices), max(prices))
         active += elected
         stops = [stop for stop in stops if stop.side * stop.stop > stop.side * price]
     return None
@@ -50,7 +50,7 @@ def indicative_opening(
 
 def open_book(
     engine: Engine, time_ns: int, book: int, terms: BookTerms, reference: int | None
-) -> Opening | None:
+) -> OpeningPrice | None:
     """Open a book by auction. Implieds take no part."""
     opening = indicative_opening(engine, time_ns, book, terms, reference)
     if opening:

@@ -41,7 +41,7 @@ class LimitChange(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class TradingDay:
+class DayTerms:
     """What the exchange knows as a trade date begins."""
 
     catalogue: Catalogue
@@ -76,7 +76,7 @@ class Board:
         self.listings = listings
         self.instruments: list[Instrument] = []
         self.books: dict[str, int] = {}
-        self.day: TradingDay | None = None
+        self.day: DayTerms | None = None
         self.phase = State.CLOSED
         self.now_ns = 0
         self.references: dict[int, int | None] = {}
@@ -176,7 +176,7 @@ class Board:
         last = self.engine.last_price(book)
         return self.references.get(book) if last is None else last
 
-    def opening(self, book: int) -> auction.Opening | None:
+    def opening(self, book: int) -> auction.OpeningPrice | None:
         terms = self.listings[book].terms
         return auction.indicative_opening(
             self.engine, self.now_ns, book, terms, self.reference(book)

@@ -7,7 +7,7 @@ from math import ceil, floor
 from typing import ClassVar, TypeVar
 
 from orderbook.auction import is_crossed
-from orderbook.board import Board, TradingDay
+from orderbook.board import Board, DayTerms
 from orderbook.limit_settings import STEPS
 from orderbook.listing import is_future
 from orderbook.messages import MAX_PRICE, Side, State
@@ -32,7 +32,7 @@ class RuleSet:
     lifted_minutes: ClassVar[int] = 0
     on_expiry_day: ClassVar[bool] = True
 
-    def __init__(self, board: Board, day: TradingDay) -> None:
+    def __init__(self, board: Board, day: DayTerms) -> None:
         self.board, self.engine = board, board.engine
         self.day, self.settings = day, day.settings
         self.limited: dict[int, Fraction] = {}  # each book with limits, and its prior settlement
@@ -164,7 +164,7 @@ class Rules2013(RuleSet):
     levels: ClassVar[int | None] = None
     widens_without_halt: ClassVar[bool] = False
 
-    def __init__(self, board: Board, day: TradingDay) -> None:
+    def __init__(self, board: Board, day: DayTerms) -> None:
         super().__init__(board, day)
         self.level = 1
         self.steps = STEPS | day.settings.step
@@ -249,7 +249,7 @@ class Rules2015(Rules2013):
 class Rules2019(RuleSet):
     """Dynamic circuit breakers: each month may move so far from its last hour's high and low."""
 
-    def __init__(self, board: Board, day: TradingDay) -> None:
+    def __init__(self, board: Board, day: DayTerms) -> None:
         super().__init__(board, day)
         self.centres: dict[int, int] = {}  # the price from which each book's window restarts
 

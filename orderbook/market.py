@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from orderbook.board import Board, TradingDay
+from orderbook.board import Board, DayTerms
 from orderbook.limit_rules import RULES, RuleSet
 from orderbook.limit_settings import LimitSettings, rule_set_on
 from orderbook.listing import link_spread, list_instrument
@@ -30,8 +30,8 @@ from orderbook.messages import (
     checked_batch,
 )
 from orderbook.off_screen import is_late, off_screen_refusal
+from orderbook.priced_engine import PricedEngine, fitted_lots, price_refusal
 from orderbook.terms import check_book, check_times
-from orderbook.venue import Venue, fitted_lots, price_refusal
 from rulebook.catalogue import Catalogue
 from rulebook.clock import SECOND_NS, from_ns
 from rulebook.contracts import Contract, Instrument, Spread, TradeAt
@@ -41,7 +41,7 @@ from rulebook.sessions import Session
 Party = tuple[int, int]  # an order id and an account
 
 
-class Market(Venue):
+class Market(PricedEngine):
     """Closed until `begin_day` or `open_continuously`.
 
     `clears[book]` is False for spread, TAS and TAM books: their trades clear through the legs.
@@ -109,7 +109,7 @@ class Market(Venue):
             if session.trade_date <= board.day.session.trade_date:
                 raise InputError(f"the trade date {session.trade_date} has begun already")
             self._pass_deadlines(board.day.session.close_ns)
-        board.day = TradingDay(self.catalogue, session, prior_settlements, settings)
+        board.day = DayTerms(self.catalogue, session, prior_settlements, settings)
         for period in session.periods:
             no_cancel_ns = period.open_ns - settings.no_cancel_seconds * SECOND_NS
             board.schedule(period.pre_open_ns, partial(self._enter_phase, State.PRE_OPEN))

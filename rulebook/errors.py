@@ -1,10 +1,10 @@
-"""How every package reports input that it refuses or doubts, and a broken invariant."""
+"""How every package reports input that it refuses or warns of, and a broken invariant."""
 
 from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Input that was refused. Each of `problems` names a cause and, where there is one, a mend."""
+    """Input that was refused. Each of `problems` names a cause, and any remedy."""
 
     def __init__(self, problems: str | Iterable[str]) -> None:
         self.problems = (problems,) if isinstance(problems, str) else tuple(problems)

@@ -81,7 +81,7 @@ class Leg(Terms, frozen=True, kw_only=True):
         return self.sign * self.factor
 
 
-class Ladder(Terms, frozen=True, kw_only=True):
+class StrikeLadder(Terms, frozen=True, kw_only=True):
     """The strikes listed: `count` steps each side of the money, then wings at wider steps."""
 
     step: Decimal
@@ -113,7 +113,7 @@ class OptionTerms(Terms, frozen=True, kw_only=True):
     style: Literal["american", "european"]
     settles: Literal["cash", "futures"]
     model: Literal["black-76", "barone-adesi-whaley", "bachelier", "kirk", "turnbull-wakeman"]
-    ladder: Ladder
+    ladder: StrikeLadder
     cabinet: Decimal | None = None
     half_tick: Decimal | None = None
     half_tick_up_to: Decimal | None = None
@@ -142,7 +142,7 @@ class Delivery(Terms, frozen=True, kw_only=True):
             _require_positive(tolerance=self.tolerance)
 
 
-class Offset(Terms, frozen=True, kw_only=True):
+class OffsetTerms(Terms, frozen=True, kw_only=True):
     """Rule 855: `lots` of this product offset one lot of the product `against`."""
 
     against: str
@@ -196,7 +196,7 @@ class Product(Terms, frozen=True, kw_only=True):
     pricing: Literal["common", "non-common"] = "common"
     option: OptionTerms | None = None
     delivery: Delivery | None = None
-    offset: Offset | None = None
+    offset: OffsetTerms | None = None
     crack: Crack | None = None
     daily_settlement: WindowTerms = field(default_factory=WindowTerms)
     limits_follow: str | None = None

@@ -4,23 +4,23 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
 from rulebook.errors import InputError
-from rulebook.products import Ladder
+from rulebook.products import StrikeLadder
 from rulebook.rounding import Exact, round_down, round_nearest, round_tie_toward, round_up
 
 _MOST_STRIKES = 100_000
 
 
-def written(ladder: Ladder, strike: Decimal) -> Decimal:
+def written(ladder: StrikeLadder, strike: Decimal) -> Decimal:
     """The strike with the decimals that its symbol shows."""
     return round_nearest(strike, Decimal(1).scaleb(-ladder.decimals))
 
 
-def at_the_money(ladder: Ladder, price: Exact) -> Decimal:
+def at_the_money(ladder: StrikeLadder, price: Exact) -> Decimal:
     """The nearest strike. Midway between two, it is the lower."""
     return written(ladder, round_tie_toward(price, ladder.step, price))
 
 
-def listed_strikes(ladder: Ladder, prior_settlements: Iterable[Exact]) -> list[Decimal]:
+def listed_strikes(ladder: StrikeLadder, prior_settlements: Iterable[Exact]) -> list[Decimal]:
     """The strikes listed after each of these settlements of the underlying, oldest first.
 
     The first gives the opening ladder, and each later one that day's additions. A strike, once
@@ -52,7 +52,9 @@ def listed_strikes(ladder: Ladder, prior_settlements: Iterable[Exact]) -> list[D
     ]
 
 
-def _wings(ladder: Ladder, low: Decimal, high: Decimal, *, first_day: bool) -> Iterator[Decimal]:
+def _wings(
+    ladder: StrikeLadder, low: Decimal, high: Decimal, *, first_day: bool
+) -> Iterator[Decimal]:
     step = ladder.wing_step or ladder.step
     grid = ladder.wing_starts_on or step
     lower = ladder.lower_wing == "daily" or (ladder.lower_wing == "first_day" and first_day)

@@ -3,7 +3,7 @@
 from datetime import date
 
 from rulebook.months import Month
-from rulebook.products import Expiry, Ladder, Leg, Product, TradeAtTerms
+from rulebook.products import Expiry, Leg, Product, StrikeLadder, TradeAtTerms
 
 _WINDOWS = {
     "last_day": "on the last trading day",
@@ -44,7 +44,7 @@ def settlement_text(product: Product) -> str:
     return "physical delivery" if product.delivery else "closed at its last settlement price"
 
 
-def ladder_text(ladder: Ladder) -> str:
+def ladder_text(ladder: StrikeLadder) -> str:
     text = f"{ladder.count} each side of the money, {ladder.step} apart"
     if ladder.wing_count:
         side = "above" if ladder.lower_wing == "never" else "each side"

@@ -1,13 +1,19 @@
 """Places on the simpy clock, and the order of what falls on one instant."""
 
 from collections.abc import Generator
+from datetime import time
 from enum import IntEnum
 from typing import Any
 
 import simpy
 from simpy.events import EventPriority
 
+from rulebook.clock import from_ns, to_ns
+from rulebook.sessions import Session
+
 Steps = Generator[simpy.Event, Any, None]
+
+_EVENING = time(18)
 
 
 class Step(IntEnum):
@@ -57,3 +63,10 @@ class Clock:
         """Wait for every process, and for those that they start."""
         while self._running:
             yield next(iter(self._running))
+
+
+def instant(session: Session, time_of_day: time) -> int:
+    """The instant of a trade date that a clock time names. From 18:00 it is the evening before."""
+    if time_of_day >= _EVENING:
+        return to_ns(from_ns(session.periods[-1].open_ns).date(), time_of_day)
+    return to_ns(session.trade_date, time_of_day)

@@ -13,7 +13,7 @@ from clearing.margin.model import MarginModel, assess
 from clearing.margin.nearby import same_nearby
 from clearing.margin.request import MarginRequest
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 
@@ -58,7 +58,7 @@ class Backtest(NamedTuple):
 def backtest(
     model: MarginModel,
     positions: Mapping[str, Mapping[Contract, int]],
-    marker: Marker,
+    pricer: Pricer,
     settings: MarginSettings,
     *,
     held_on: date,
@@ -70,7 +70,7 @@ def backtest(
 
     Horizons of several days do not overlap, since the tests take each period to be independent.
     """
-    closes = marker.catalogue.calendar().days(first, last)[:: settings.horizon_days]
+    closes = pricer.catalogue.calendar().days(first, last)[:: settings.horizon_days]
     if len(closes) < 2:
         raise InputError(f"{first} to {last} holds no whole period to test; widen the dates")
     contracts = sorted({contract for book in positions.values() for contract in book})
@@ -78,10 +78,10 @@ def backtest(
     for done, (day, end) in enumerate(pairwise(closes)):
         if progress:
             progress(done / (len(closes) - 1), f"Backtest {day:%Y-%m}")
-        rolled = {c: same_nearby(marker, c, held_on, day, through=end) for c in contracts}
-        before, after = (_lot_values(marker, rolled, close) for close in (day, end))
+        rolled = {c: same_nearby(pricer, c, held_on, day, through=end) for c in contracts}
+        before, after = (_lot_values(pricer, rolled, close) for close in (day, end))
         portfolios = {account: _rolled(book, rolled) for account, book in positions.items()}
-        margins = assess(model, MarginRequest(day, portfolios, marker), settings)
+        margins = assess(model, MarginRequest(day, portfolios, pricer), settings)
         for account, book in positions.items():
             margin = margins[account].maintenance_cents
             options = sum(lots * before[c] for c, lots in book.items() if c.is_option)
@@ -102,10 +102,10 @@ def _rolled(book: Mapping[Contract, int], rolled: Mapping[Contract, Contract]) -
 
 
 def _lot_values(
-    marker: Marker, rolled: Mapping[Contract, Contract], day: date
+    pricer: Pricer, rolled: Mapping[Contract, Contract], day: date
 ) -> dict[Contract, int]:
     return {
-        held: now.product.lot_value_cents(marker.mark(now, day).price)
+        held: now.product.lot_value_cents(pricer.mark(now, day).price)
         for held, now in rolled.items()
     }
 

@@ -19,7 +19,7 @@ from clearing.margin.option_value import net_of_options
 from clearing.margin.procyclicality import RiskLevels, risk_levels
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
-from clearing.margin.snapshot import Snapshot, Valuation
+from clearing.margin.snapshot import LotRisk, Snapshot
 from clearing.margin.span import Span
 from clearing.option_models import Floats
 from rulebook.errors import InputWarning
@@ -139,7 +139,7 @@ class Hvar:
             valuation.losses_cents(horizon * shocks, volatility),
         )
 
-    def _basis(self, history: Mapping[str, Changes], held: Sequence[Valuation]) -> tuple[str, ...]:
+    def _basis(self, history: Mapping[str, Changes], held: Sequence[LotRisk]) -> tuple[str, ...]:
         lines = []
         for code, past in history.items():
             line = (
@@ -156,7 +156,7 @@ def _history(snapshot: Snapshot, pod: Pod) -> dict[str, Changes]:
     return common_days({commodity.code: snapshot.changes(commodity) for commodity in pod})
 
 
-def _largest_month(lots: "csr_array[np.float64]", valuations: Sequence[Valuation]) -> Floats:
+def _largest_month(lots: "csr_array[np.float64]", valuations: Sequence[LotRisk]) -> Floats:
     """Each account's largest net delta, in lots, in any one outright future or assessment."""
     keys = sorted({leg.key for valuation in valuations for leg in valuation.legs})
     deltas = np.zeros((len(valuations), len(keys)))

@@ -3,7 +3,7 @@
 from datetime import date
 from decimal import Decimal
 
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
@@ -32,14 +32,14 @@ def held_rank(catalogue: Catalogue, contract: Contract, held_on: date) -> int:
 
 
 def same_nearby(
-    marker: Marker, contract: Contract, held_on: date, day: date, *, through: date | None = None
+    pricer: Pricer, contract: Contract, held_on: date, day: date, *, through: date | None = None
 ) -> Contract:
     """The contract that is, on `day`, what `contract` was on `held_on`.
 
     It has the same rank among the months that trade `through` that date (`day` by default). An
     option's strike is as far from its underlying price, and a start day is as near as it can be.
     """
-    catalogue, product = marker.catalogue, contract.product
+    catalogue, product = pricer.catalogue, contract.product
     rank = held_rank(catalogue, contract, held_on)
     if rank < 1:
         raise InputError(f"{contract.symbol} expired on {contract.last_trade}, before {held_on}")
@@ -53,8 +53,8 @@ def same_nearby(
     if product.option.any_far_month:
         symbol += f"-{(month + (contract.underlying[-1].month - contract.month)).code}"
     same_strike = catalogue.contract(f"{symbol} {contract.right}{contract.strike:f}")
-    moved = _underlying_price(marker, same_strike, day) - _underlying_price(
-        marker, contract, held_on
+    moved = _underlying_price(pricer, same_strike, day) - _underlying_price(
+        pricer, contract, held_on
     )
     ladder = product.option.ladder
     strike = round_nearest(contract.strike + moved, ladder.step)
@@ -63,8 +63,8 @@ def same_nearby(
     return catalogue.contract(f"{symbol} {contract.right}{strike:f}")
 
 
-def _underlying_price(marker: Marker, option: Contract, day: date) -> Decimal:
-    return marker.mark(option, day).underlying_price or Decimal(0)
+def _underlying_price(pricer: Pricer, option: Contract, day: date) -> Decimal:
+    return pricer.mark(option, day).underlying_price or Decimal(0)
 
 
 def _nearby_month(catalogue: Catalogue, product: Product, day: date, rank: int) -> Month:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from clearing.margin.snapshot import Valuation
+from clearing.margin.snapshot import LotRisk
 from clearing.option_models import Floats
 
 
 def net_of_options(
     lots: "csr_array[np.float64]",
-    valuations: Sequence[Valuation],
+    valuations: Sequence[LotRisk],
     components_cents: dict[str, Floats],
     initial_cents: Floats,
 ) -> tuple[dict[str, Floats], Floats]:
@@ -20,17 +20,17 @@ def net_of_options(
     values = [v.contract.product.lot_value_cents(v.option_price) for v in valuations]
     value = lots @ np.array(values, np.float64)
     # Long options alone cannot lose more than they are worth, whatever their legs add up to.
-    doubtful = np.flatnonzero((value >= 0) & (lots @ _flags(valuations, options=False) == 0))
-    held = lots[doubtful]
+    candidates = np.flatnonzero((value >= 0) & (lots @ _flags(valuations, options=False) == 0))
+    held = lots[candidates]
     owed = abs(held) @ _flags(valuations, options=False) + (held < 0) @ _flags(
         valuations, options=True
     )
-    paid_for = doubtful[owed == 0]
+    paid_for = candidates[owed == 0]
     value[paid_for] = initial_cents[paid_for]
     components = components_cents | {"net_option_value": -np.minimum(value, risk)}
     return components, np.maximum(initial_cents - value, 0)
 
 
-def _flags(valuations: Sequence[Valuation], *, options: bool) -> Floats:
+def _flags(valuations: Sequence[LotRisk], *, options: bool) -> Floats:
     """1 for each contract that still has risk and is an option, or is a future."""
     return np.array([bool(v.legs) and bool(v.option) == options for v in valuations], float)

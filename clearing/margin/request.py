@@ -10,7 +10,7 @@ from msgspec import Struct
 from clearing.intraday import LivePrice
 from clearing.margin.changes import common_days
 from clearing.margin.snapshot import Snapshot
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.option_models import Floats
 
 Portfolios = Mapping[str, Mapping[str, int]]
@@ -39,14 +39,14 @@ class MarginRequest:
         self,
         day: date,
         portfolios: Portfolios,
-        marker: Marker,
+        pricer: Pricer,
         *,
         live: LivePrice | None = None,
         rates_day: date | None = None,
     ) -> None:
         self.day = day
         self.portfolios = portfolios
-        self.snapshot = Snapshot(marker, day, live, rates_day or day)
+        self.snapshot = Snapshot(pricer, day, live, rates_day or day)
 
     def price(self, symbol: str) -> float:
         """The price now, of any future or option."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.margin.settings import SpanSettings
-from clearing.margin.snapshot import Valuation
+from clearing.margin.snapshot import LotRisk
 from clearing.option_models import Floats
 from rulebook.months import Month
 
@@ -22,7 +22,7 @@ class RiskArray(NamedTuple):
 
 
 def risk_arrays(
-    valuation: Valuation, range_dollars: Mapping[str, float], settings: SpanSettings
+    valuation: LotRisk, range_dollars: Mapping[str, float], settings: SpanSettings
 ) -> dict[str, RiskArray]:
     """Each commodity under the contract is scanned while the others stand still."""
     legs = valuation.legs
@@ -50,7 +50,7 @@ def risk_arrays(
     return arrays
 
 
-def _twist(valuation: Valuation, ranges: Floats) -> Floats:
+def _twist(valuation: LotRisk, ranges: Floats) -> Floats:
     """The move of a calendar spread option's long leg against its short one.
 
     A parallel scan cannot see such an option's convexity. The mean of this move up and down

@@ -18,7 +18,7 @@ from clearing.intraday import LivePrice, intraday_price
 from clearing.margin.changes import Changes, changes_by
 from clearing.margin.commodities import Commodity, commodity_of
 from clearing.margin.nearby import rank_on
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.option_models import Floats
 from clearing.option_risk import OptionRisk
 from rulebook.contracts import Contract
@@ -38,7 +38,7 @@ class RiskLeg(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Valuation:
+class LotRisk:
     """One long lot. Shifts are in each leg's own price, along the last axis."""
 
     contract: Contract
@@ -77,14 +77,14 @@ class Valuation:
 class Snapshot:
     """Nothing in the history after `settled_day` is read."""
 
-    def __init__(self, marker: Marker, day: date, live: LivePrice | None, rates_day: date) -> None:
-        self.catalogue = marker.catalogue
+    def __init__(self, pricer: Pricer, day: date, live: LivePrice | None, rates_day: date) -> None:
+        self.catalogue = pricer.catalogue
         self.day = day
         self.rates_day = rates_day
         calendar = self.catalogue.calendar()
         self.settled_day = day if live is None else calendar.shift(day, -1)
         self._next_day = calendar.shift(self.settled_day, 1)
-        self._marker = marker
+        self._pricer = pricer
         self._live = live
         self._kept: dict[Hashable, Any] = {}
 
@@ -96,7 +96,7 @@ class Snapshot:
         kept: Kept = self._kept[key]
         return kept
 
-    def valuation(self, symbol: str) -> Valuation:
+    def valuation(self, symbol: str) -> LotRisk:
         return self.once(Snapshot._value, symbol)
 
     def changes(self, commodity: Commodity) -> Changes:
@@ -105,44 +105,44 @@ class Snapshot:
     def price(self, symbol: str) -> Decimal:
         contract = self.catalogue.contract(symbol)
         if self._live is None:
-            return self._marker.mark(contract, self.day).price
-        return intraday_price(self._marker, contract, self.settled_day, self._live)
+            return self._pricer.mark(contract, self.day).price
+        return intraday_price(self._pricer, contract, self.settled_day, self._live)
 
     def level(self, commodity: Commodity) -> float:
         """The larger, without sign, of the two nearest months' latest settlements; 0 if none."""
-        history = self._marker.history
+        history = self._pricer.history
         days = history.days(commodity.code)
         known = bisect_right(days, self.settled_day)
         quotes = list(history.curve(commodity.code, days[known - 1]).values()) if known else []
         return max((abs(float(quote.price)) for quote in quotes[:2]), default=0.0)
 
     def _changes(self, commodity: Commodity) -> Changes:
-        return changes_by(self.catalogue, self._marker.history, commodity, self.settled_day)
+        return changes_by(self.catalogue, self._pricer.history, commodity, self.settled_day)
 
-    def _value(self, symbol: str) -> Valuation:
+    def _value(self, symbol: str) -> LotRisk:
         contract, day = self.catalogue.contract(symbol), self.settled_day
-        if contract.is_option and day < self._marker.final_day(contract):
-            option = self._marker.option_risk(contract, day)
+        if contract.is_option and day < self._pricer.final_day(contract):
+            option = self._pricer.option_risk(contract, day)
             legs = tuple(self._leg(key, contract) for key in option.keys)
             prices = option.prices + np.array([self._move(leg) for leg in legs])
-            return Valuation(contract, legs, option.weights, option, prices)
-        exposures = self._exercised(contract) or self._marker.exposures(contract, day)
+            return LotRisk(contract, legs, option.weights, option, prices)
+        exposures = self._exercised(contract) or self._pricer.exposures(contract, day)
         legs = tuple(self._leg(key, contract) for key in exposures)
         weights = np.array([float(weight) for weight in exposures.values()])
-        return Valuation(contract, legs, weights, None, np.zeros(0))
+        return LotRisk(contract, legs, weights, None, np.zeros(0))
 
     def _exercised(self, option: Contract) -> dict[str, Fraction]:
         """An option that expires into futures at this close carries their risk from now on."""
         day = self.settled_day
         if not option.is_option or option.last_trade != day or option.product.is_cash_settled:
             return {}
-        prices = [self._marker.mark(future, day).price for future in option.underlying]
+        prices = [self._pricer.mark(future, day).price for future in option.underlying]
         if not is_exercised(option, prices):
             return {}
         exposures: dict[str, Fraction] = {}
         for future, lots, _ in assigned_futures(option, prices):
             scale = lots * Fraction(future.product.size) / Fraction(option.product.size)
-            for key, weight in self._marker.exposures(future, day).items():
+            for key, weight in self._pricer.exposures(future, day).items():
                 exposures[key] = exposures.get(key, 0) + scale * weight
         return exposures
 
@@ -159,5 +159,5 @@ class Snapshot:
         if self._live is None or leg.commodity.is_assessment:
             return 0.0
         now = self._live(self.catalogue.contract(leg.key))
-        settled = self._marker.history.latest(leg.key, self.settled_day)
+        settled = self._pricer.history.latest(leg.key, self.settled_day)
         return 0.0 if now is None or settled is None else float(now - settled[1].price)

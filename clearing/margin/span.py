@@ -14,7 +14,7 @@ from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.risk_arrays import RiskArray, risk_arrays
 from clearing.margin.scan_ranges import ScanRange, rates_by_series, scan_range
 from clearing.margin.settings import Credit, MarginRate, MarginSettings
-from clearing.margin.snapshot import Snapshot, Valuation
+from clearing.margin.snapshot import LotRisk, Snapshot
 from clearing.margin.span_charges import (
     DELTA_SCALE,
     CombinedCommodity,
@@ -50,7 +50,7 @@ class Span:
 
         return MarginTable(holdings.accounts, components, initial, basis_of)
 
-    def parameters(self, snapshot: Snapshot, valuations: Sequence[Valuation]) -> SpanParameters:
+    def parameters(self, snapshot: Snapshot, valuations: Sequence[LotRisk]) -> SpanParameters:
         """The risk arrays and rates for these contracts, which are numbered in this order."""
         if snapshot.catalogue is not self._catalogue:
             self._rates = rates_by_series(self._settings, snapshot.catalogue)
@@ -82,7 +82,7 @@ class Span:
         snapshot: Snapshot,
         commodity: Commodity,
         arrays: Mapping[int, RiskArray],
-        valuations: Sequence[Valuation],
+        valuations: Sequence[LotRisk],
     ) -> CombinedCommodity:
         span, scan = self._settings.span, snapshot.once(self._range, commodity)
         months = sorted({month for array in arrays.values() for month in array.deltas})
@@ -121,5 +121,5 @@ class Span:
         )
 
 
-def _commodities(valuations: Iterable[Valuation]) -> list[Commodity]:
+def _commodities(valuations: Iterable[LotRisk]) -> list[Commodity]:
     return sorted({leg.commodity for valuation in valuations for leg in valuation.legs})

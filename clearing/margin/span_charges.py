@@ -50,7 +50,7 @@ class SpanParameters:
 
 
 @dataclass
-class _Standing:
+class _CommodityRisk:
     """One commodity's figures for a block of accounts, while the credits are formed."""
 
     commodity: CombinedCommodity
@@ -90,7 +90,7 @@ def span_charges(
 
 def _stand(
     block: "csc_array[np.float64]", commodity: CombinedCommodity, sum_short_options: bool
-) -> _Standing:
+) -> _CommodityRisk:
     held = block[:, commodity.columns]
     losses = np.asarray(held @ commodity.losses_cents)
     deltas = np.asarray(held @ commodity.deltas)
@@ -105,7 +105,7 @@ def _stand(
     spreads = (np.abs(deltas) @ every_month - np.abs(net)) / 2
     barrels = net * (commodity.barrels / DELTA_SCALE)
     scan = np.maximum(worst_loss, 0)
-    return _Standing(
+    return _CommodityRisk(
         commodity,
         scan=scan,
         calendar=np.rint(spreads * commodity.calendar_cents / DELTA_SCALE),
@@ -142,7 +142,7 @@ def _short_option_minimum(
     return np.asarray(calls + puts if sum_short_options else np.maximum(calls, puts))
 
 
-def _give_credit(first: _Standing, second: _Standing, rate: float) -> None:
+def _give_credit(first: _CommodityRisk, second: _CommodityRisk, rate: float) -> None:
     opposed = first.free_barrels * second.free_barrels < 0
     matched = np.minimum(np.abs(first.free_barrels), np.abs(second.free_barrels)) * opposed
     for leg in (first, second):

@@ -9,7 +9,7 @@ from sim.replay.feed import ADD, CANCEL, CLEAR, MODIFY, FeedRecord, MatchEvent, 
 
 
 @dataclass(slots=True)
-class _Order:
+class _FeedOrder:
     entry: Command
     size: int  # as the feed last showed it
     left: int
@@ -21,7 +21,7 @@ class FeedOrders:
 
     def __init__(self) -> None:
         self.books: dict[int, int] = {}
-        self._orders: list[dict[int, _Order]] = []
+        self._orders: list[dict[int, _FeedOrder]] = []
         self._ids = count(1)
 
     def commands(self, records: Iterable[FeedRecord]) -> Iterator[Command]:
@@ -61,7 +61,7 @@ class FeedOrders:
                     yield gone.entry._replace(action=Action.CANCEL)
             if action in (ADD, MODIFY) and record.size:
                 entry = self._new(book, record)
-                orders[record.order_id] = _Order(entry, record.size, record.size)
+                orders[record.order_id] = _FeedOrder(entry, record.size, record.size)
                 yield entry
 
     def _new(self, book: int, record: FeedRecord) -> Command:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from nyharbor.benchmark.entrants import BatchEntrant, CallEntrant, Entrant, Pace, Trades
-from nyharbor.benchmark.flow import Flow, Mix
 from nyharbor.benchmark.peers import PEERS, obstacle, peer_script
 from nyharbor.benchmark.results import EngineResult, Latency, Memory, WorkloadResult
+from nyharbor.benchmark.stream import MessageStream, Mix
 from nyharbor.benchmark.workload import Workload, plain_books
 from orderbook.engine import has_native
 from rulebook.clock import SECOND_NS
@@ -136,7 +136,7 @@ def measure(
 def memory(engine_name: str, resting_orders: int) -> Memory:
     """What empty books take, and what one book takes for each order that rests in it."""
     empty = plain_books(_EMPTY_BOOKS, engine_name).bytes_held()
-    flow = Flow(plain_books(1, engine_name), Mix(mean_distance_ticks=500), seed=0)
+    flow = MessageStream(plain_books(1, engine_name), Mix(mean_distance_ticks=500), seed=0)
     before = flow.engine.bytes_held()
     flow.rest(np.zeros(resting_orders, np.int64), np.zeros(resting_orders, np.int64))
     per_order = (flow.engine.bytes_held() - before) / resting_orders

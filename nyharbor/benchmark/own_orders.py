@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from nyharbor.benchmark.feed_orders import FeedOrders
-from nyharbor.benchmark.flow import MESSAGE_NS
+from nyharbor.benchmark.stream import MESSAGE_NS
 from nyharbor.benchmark.workload import Stage, Workload, plain_books
 from nyharbor.files.mbo import MboFile
 from nyharbor.files.orders import read_orders

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from nyharbor.benchmark.flow import MESSAGE_NS, Flow, Integers, Mix
+from nyharbor.benchmark.stream import MESSAGE_NS, Integers, MessageStream, Mix
 from nyharbor.benchmark.workload import Stage, Workload, plain_books
 from orderbook.auction import open_book
 from orderbook.engine import Engine, create_engine
@@ -66,7 +66,7 @@ def many_books(messages: int, seed: int) -> Workload:
 def limit_day(messages: int, seed: int) -> Workload:
     """Three months fall to their limit, halt, reopen by auction and fall further."""
     mix = Mix(new=55, cancel=32, stop=3, mean_distance_ticks=40, reach_ticks=10)
-    flow = Flow(_limit_day_books(None), mix, seed)
+    flow = MessageStream(_limit_day_books(None), mix, seed)
     resting = flow.rest(*_complex(flow, np.zeros(_RESTING_ORDERS, np.int64)))
     pinned = _LIMIT_TICKS - mix.reach_ticks  # where IOC orders to sell reach the limit
     falls = np.interp(np.linspace(0, 1, messages), (0, 0.55, 0.65, 1), (0, pinned, pinned, 4_500))
@@ -109,7 +109,7 @@ def _plain(
     resting: int = _RESTING_ORDERS,
     fall_ticks: int = 0,
 ) -> Workload:
-    flow = Flow(plain_books(books, None), mix, seed)
+    flow = MessageStream(plain_books(books, None), mix, seed)
     random = flow.random
     moves = random.choice((1, -1), messages) * (random.random(messages) < _MOVE_CHANCE)
     fall = fall_ticks * (1 - np.abs(np.linspace(-1, 1, messages)))
@@ -123,7 +123,7 @@ def _plain(
     )
 
 
-def _complex(flow: Flow, falls: Integers) -> tuple[Integers, Integers]:
+def _complex(flow: MessageStream, falls: Integers) -> tuple[Integers, Integers]:
     """A book for each message, and its price. The months fall together, so spreads stay put."""
     books = flow.random.choice(len(_BOOK_SHARES), len(falls), p=_BOOK_SHARES)
     months = [_settlement(month) for month in range(_MONTHS)]

@@ -7,6 +7,7 @@ from importlib.metadata import version
 
 import msgspec
 
+from nyharbor.arguments import check_parquet
 from nyharbor.benchmark.baseline import compare, read_baseline
 from nyharbor.benchmark.machine import this_machine
 from nyharbor.benchmark.measure import ENGINES, OWN_ENGINES, measure, memory, stopwatch_ns
@@ -14,7 +15,6 @@ from nyharbor.benchmark.own_orders import MAX_MESSAGES, read_workload
 from nyharbor.benchmark.results import BenchResult, WorkloadResult
 from nyharbor.benchmark.workload import Workload
 from nyharbor.benchmark.workloads import DEEP_ORDERS, WORKLOADS, deep_orders
-from nyharbor.commands.arguments import check_parquet
 from nyharbor.files.findings import quoted, suggestion
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths

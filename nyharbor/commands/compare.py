@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from clearing.margin.model import MarginModel
-from nyharbor.commands.arguments import check_parquet
+from nyharbor.arguments import check_parquet
 from nyharbor.commands.run import noting_warnings
 from nyharbor.comparison.cases import Case, axes_of, load_cases
 from nyharbor.comparison.estimates import Runs
@@ -19,7 +19,7 @@ from nyharbor.loading import FilePath, Request
 from nyharbor.report.compare_report import compare_report
 from nyharbor.result import Result
 from rulebook.errors import InputError, InputWarning
-from sim.sweep.runner import Outcome, grid, sweep
+from sim.sweep.runner import JobOutcome, grid, sweep
 from sim.traders.trader import Trader
 
 MOST_SEEDS = 10_000
@@ -122,7 +122,7 @@ def _warn_once(texts: Iterable[str]) -> None:
 
 
 def _sorted_out(
-    cases: Sequence[Case], outcomes: Sequence[Outcome[Measured]]
+    cases: Sequence[Case], outcomes: Sequence[JobOutcome[Measured]]
 ) -> tuple[Runs, list[dict[str, object]]]:
     """The finished runs and the failed ones. If all failed, there is nothing to compare."""
     runs: dict[str, dict[int, Measured]] = {case.name: {} for case in cases}

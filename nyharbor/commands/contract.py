@@ -8,9 +8,9 @@ from decimal import Decimal
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from clearing.listing import listing
-from clearing.marks import Marker
-from nyharbor.commands.arguments import each_symbol, read_day
+from clearing.listed_strikes import listing
+from clearing.marks import Pricer
+from nyharbor.arguments import each_symbol, read_day
 from nyharbor.files.products import read_catalogue
 from nyharbor.files.source import Paths
 from rulebook import wording
@@ -98,21 +98,21 @@ def contract(
     # Imported late: the price readers load libraries that a look-up of terms does not need.
     from nyharbor.files.prices import read_prices
 
-    marker = Marker(catalogue, read_prices(prices, catalogue, date_order=date_order))
+    pricer = Pricer(catalogue, read_prices(prices, catalogue, date_order=date_order))
     if not any(option for _, option in found):
         text = "the prices were not used: they list the strikes of an option month, such as OHM11"
         warnings.warn(text, InputWarning, stacklevel=2)
     return [
-        _with_strikes(terms, marker, option, day, first_day) if option else terms
+        _with_strikes(terms, pricer, option, day, first_day) if option else terms
         for terms, option in found
     ]
 
 
 def _with_strikes(
-    terms: ContractTerms, marker: Marker, option: Contract, day: date | None, first: date | None
+    terms: ContractTerms, pricer: Pricer, option: Contract, day: date | None, first: date | None
 ) -> ContractTerms:
     try:
-        ladder = listing(marker, option, day=day, first_day=first)
+        ladder = listing(pricer, option, day=day, first_day=first)
     except InputError as error:
         raise InputError(f"strikes of {terms.symbol}: {p}" for p in error.problems) from None
     return replace(

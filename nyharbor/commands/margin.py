@@ -15,9 +15,9 @@ from clearing.margin.hvar import Hvar
 from clearing.margin.model import MarginModel, assess, build_model
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Mark, Marker
+from clearing.marks import Mark, Pricer
 from clearing.volatility import Volatilities
-from nyharbor.commands.arguments import each_symbol, read_day
+from nyharbor.arguments import each_symbol, read_day
 from nyharbor.files.margin_rates import read_margin_rates
 from nyharbor.files.positions import read_positions
 from nyharbor.files.prices import read_prices
@@ -94,15 +94,15 @@ def margin(
         chosen = replace(chosen, rates=rates)
     calculator = resolve_model(model, chosen)
     if chosen.rates and isinstance(calculator, Hvar):
-        _doubt("hvar works from prices, and uses margin rates only where span stands in for it")
+        _warn("hvar works from prices, and uses margin rates only where span stands in for it")
     books = read_positions(positions, catalogue, date_order=date_order)
     history = read_prices(prices, catalogue, date_order=date_order)
     volatilities = Volatilities() if volatility is None else Volatilities(default=volatility)
-    marker = Marker(catalogue, history, missing=missing, volatilities=volatilities)
-    day = day or _last_day(marker)
-    marks = _marks(marker, (contract for book in books.values() for contract in book), day)
+    pricer = Pricer(catalogue, history, missing=missing, volatilities=volatilities)
+    day = day or _last_day(pricer)
+    marks = _marks(pricer, (contract for book in books.values() for contract in book), day)
     portfolios = {name: {c.symbol: lots for c, lots in b.items()} for name, b in books.items()}
-    request = MarginRequest(day, portfolios, marker)
+    request = MarginRequest(day, portfolios, pricer)
     margins = assess(calculator, request, chosen)
     if sum(map(len, portfolios.values())) < _POSITIONS_WORTH_A_PROGRESS_BAR:
         progress = None
@@ -153,42 +153,42 @@ def _read_settings(path: Path) -> MarginSettings:
     return replace(settings, model=f"{path.parent / file}:{name}")
 
 
-def _last_day(marker: Marker) -> datetime.date:
-    history = marker.history
-    futures = [series for series in history.series() if series in marker.catalogue.products]
+def _last_day(pricer: Pricer) -> datetime.date:
+    history = pricer.history
+    futures = [series for series in history.series() if series in pricer.catalogue.products]
     if not futures:
         raise InputError("the price files have no futures prices; add some with --prices")
     return max(history.days(series)[-1] for series in futures)
 
 
-def _marks(marker: Marker, contracts: Iterable[Contract], day: datetime.date) -> dict[str, Mark]:
+def _marks(pricer: Pricer, contracts: Iterable[Contract], day: datetime.date) -> dict[str, Mark]:
     """Refuse every contract that has expired or has no price, before any model is asked."""
-    calendar = marker.catalogue.calendar()
+    calendar = pricer.catalogue.calendar()
     if not calendar.is_business_day(day):
         raise InputError(
             f"{day} is not a {calendar.name} business day; use --date {calendar.shift(day, 0)}"
         )
 
     def mark(symbol: str) -> Mark:
-        contract = marker.catalogue.contract(symbol)
-        if marker.final_day(contract) < day:
+        contract = pricer.catalogue.contract(symbol)
+        if pricer.final_day(contract) < day:
             raise InputError(
                 f"{symbol} expired on {contract.last_trade}, before {day}; "
                 "take it out of the positions, or give an earlier --date"
             )
-        return marker.mark(contract, day)
+        return pricer.mark(contract, day)
 
     symbols = sorted({contract.symbol for contract in contracts})
     marks = dict(zip(symbols, each_symbol(symbols, mark), strict=True))
     if ended := [symbol for symbol in symbols if marks[symbol].final]:
-        _doubt(
+        _warn(
             f"trading in {', '.join(ended)} has ended by the close of {day}, so only the "
             "futures that an exercise gives are margined; a delivery is not"
         )
     return marks
 
 
-def _doubt(text: str) -> None:
+def _warn(text: str) -> None:
     warnings.warn(text, InputWarning, stacklevel=1)
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from clearing.history import PriceHistory
-from nyharbor.commands.arguments import check_parquet
+from nyharbor.arguments import check_parquet
 from nyharbor.commands.run import noting_warnings
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.mbo import MboFile
@@ -25,7 +25,7 @@ from orderbook.market import Market
 from rulebook.errors import InputError
 from sim.replay.feed_replay import Cause, FeedReplay
 from sim.replay.order_replay import OrderReplay
-from sim.script import ScriptedOrder
+from sim.scenario.script import ScriptedOrder
 from sim.trading.gateway import Gateway
 from sim.trading.tape import Tape
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from clearing.margin.model import MarginModel
-from nyharbor.commands.arguments import check_parquet
+from nyharbor.arguments import check_parquet
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
 from nyharbor.loading import FilePath, Loaded, Request, load
@@ -15,7 +15,7 @@ from nyharbor.result import Result
 from nyharbor.summary import summarise
 from nyharbor.tables import RUN_TABLES, price_places, run_tables
 from rulebook.errors import InputWarning
-from sim.run import simulate
+from sim.run.simulation import simulate
 from sim.traders.trader import Trader
 
 

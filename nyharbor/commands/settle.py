@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from clearing.exercise import assigned_futures, is_exercised
 from clearing.floating import floating_price, leg_averages, legs_of
-from clearing.marks import Mark, Marker
+from clearing.marks import Mark, Pricer
 from clearing.volatility import Volatilities
-from nyharbor.commands.arguments import each_symbol, read_day
+from nyharbor.arguments import each_symbol, read_day
 from nyharbor.files.prices import read_prices
 from nyharbor.files.products import read_catalogue
 from nyharbor.files.source import Paths
@@ -104,23 +104,23 @@ def settle(
         raise InputError("settling needs prices; give a file with --prices")
     volatilities = Volatilities() if volatility is None else Volatilities(default=volatility)
     history = read_prices(prices, catalogue, date_order=date_order)
-    marker = Marker(catalogue, history, missing=missing, volatilities=volatilities)
+    pricer = Pricer(catalogue, history, missing=missing, volatilities=volatilities)
     return each_symbol(
         (contract.symbol for contract in contracts),
-        lambda symbol: _settlement(marker, catalogue.contract(symbol), day, explain=explain),
+        lambda symbol: _settlement(pricer, catalogue.contract(symbol), day, explain=explain),
     )
 
 
 def _settlement(
-    marker: Marker, contract: Contract, as_of: datetime.date | None, *, explain: bool
+    pricer: Pricer, contract: Contract, as_of: datetime.date | None, *, explain: bool
 ) -> Settlement:
-    product, final_day = contract.product, marker.final_day(contract)
+    product, final_day = contract.product, pricer.final_day(contract)
     day = min(as_of or final_day, final_day)
-    calendar = marker.catalogue.calendar(product.calendar)
+    calendar = pricer.catalogue.calendar(product.calendar)
     if day < final_day and not calendar.is_business_day(day):
         before = calendar.shift(day, 0)
         raise InputError(f"{day} is not a {calendar.name} business day; the one before is {before}")
-    mark = marker.mark(contract, day)
+    mark = pricer.mark(contract, day)
     rules = (product.rules.get(term) for term in ("floating_price", "exercise", "unit"))
     settlement = Settlement(
         symbol=contract.symbol,
@@ -134,15 +134,15 @@ def _settlement(
         notes=mark.notes,
         underlying_price=mark.underlying_price,
         model=mark.model,
-        volatility=marker.volatilities.default if mark.model else None,
+        volatility=pricer.volatilities.default if mark.model else None,
     )
     if contract.is_option and mark.final:
-        settlement = _with_exercise(settlement, marker, contract)
+        settlement = _with_exercise(settlement, pricer, contract)
     return _with_working(settlement, contract, mark) if explain else settlement
 
 
-def _with_exercise(settlement: Settlement, marker: Marker, option: Contract) -> Settlement:
-    prices = [marker.mark(future, settlement.date).price for future in option.underlying]
+def _with_exercise(settlement: Settlement, pricer: Pricer, option: Contract) -> Settlement:
+    prices = [pricer.mark(future, settlement.date).price for future in option.underlying]
     exercised = is_exercised(option, prices)
     futures = assigned_futures(option, prices) if exercised else ()
     assigned = tuple(AssignedFuture(f.contract.symbol, f.lots, f.price) for f in futures)

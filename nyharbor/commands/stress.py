@@ -11,7 +11,7 @@ import msgspec
 import polars as pl
 
 from clearing.margin.model import MarginModel
-from nyharbor.commands.arguments import check_parquet, read_day
+from nyharbor.arguments import check_parquet, read_day
 from nyharbor.commands.run import noting_warnings
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
@@ -22,7 +22,7 @@ from nyharbor.stresses.backtesting import BACKTEST_TABLES, backtested
 from nyharbor.stresses.subject import Subject, read_subject
 from nyharbor.tables import price_places
 from rulebook.errors import InputError, InputWarning
-from sim.scenario import MOST_DAYS
+from sim.scenario.schema import MOST_DAYS
 from sim.stress.book import AsOf
 
 DEFAULT_DAYS = 5

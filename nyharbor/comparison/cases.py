@@ -13,7 +13,7 @@ import msgspec
 from clearing.margin.model import MarginModel
 from nyharbor.loading import Loaded, Request, load
 from rulebook.errors import InputError
-from sim.run import check
+from sim.run.simulation import check
 from sim.sweep.store import fingerprint
 
 MOST_CASES = 64

@@ -13,13 +13,13 @@ from nyharbor.files.numbers import Numbers
 from nyharbor.files.price_checks import on_tick, scale_problem
 from nyharbor.files.series import FileSpec, Nearby, Series, find_series, named_series, row_series
 from nyharbor.files.source import Paths, as_list
-from nyharbor.files.table import Header, read_table
+from nyharbor.files.table import TableHeader, read_table
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.products import Product
 from rulebook.sessions import trade_date_of
-from sim.bars import Bar
+from sim.scenario.bars import Bar
 
 _PRICES = (
     "open openprice",
@@ -47,7 +47,7 @@ def read_bars(specs: Paths, catalogue: Catalogue, *, date_order: str | None = No
     return [bars[key] for key in sorted(bars)]
 
 
-def _fits(header: Header) -> bool:
+def _fits(header: TableHeader) -> bool:
     return date_column(header) is not None and header.has(*_PRICES)
 
 
@@ -122,7 +122,7 @@ class _BarFile:
         )
         if series is None:
             kind = "bars of products that are not in the catalogue were left out"
-            self._table.findings.doubt(kind, quoted(name))
+            self._table.findings.warn(kind, quoted(name))
             return None
         future = _future(series)
         if given and future.product != given.product:
@@ -161,7 +161,7 @@ class _BarFile:
                 close=close,
                 volume=volume,
             )
-        self._table.findings.doubt(
+        self._table.findings.warn(
             f"bars {flaw} were left out", f"{self._table.place} {line}: {day}"
         )
         return None

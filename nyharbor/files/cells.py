@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from nyharbor.files.bounds import MAX_ACCOUNTS, MAX_NAME_LENGTH
 from nyharbor.files.findings import quoted, suggestion
-from nyharbor.files.table import Header, Table, fold
+from nyharbor.files.table import InputTable, TableHeader, fold
 from rulebook.errors import InputError
 
 T = TypeVar("T")
@@ -27,7 +27,7 @@ FORMULA = r"^'*(\s*[=+\-@]|[\t\r])"
 """Text that a spreadsheet would run, or that text behind the apostrophes which prevent it."""
 
 
-def date_column(header: Header) -> int | None:
+def date_column(header: TableHeader) -> int | None:
     """The dates' column. pandas leaves its name empty, and yfinance calls it Price."""
     if (column := header.find(DATE)) is not None:
         return column
@@ -36,7 +36,7 @@ def date_column(header: Header) -> int | None:
     return 0 if is_yfinance or is_index else None
 
 
-def naming_columns(header: Header, names: str) -> tuple[int | None, int | None]:
+def naming_columns(header: TableHeader, names: str) -> tuple[int | None, int | None]:
     """The column that names a row's product or contract, and that of its month if there is one."""
     if (
         header.has(PRODUCT)
@@ -65,7 +65,7 @@ def symbol_text(text: str) -> str:
     return re.sub(r"(?<=\d),(?=\d+$)", ".", plain).removesuffix(".")
 
 
-def check_accounts(table: Table, accounts: Collection[str]) -> None:
+def check_accounts(table: InputTable, accounts: Collection[str]) -> None:
     """Bound their number, and warn of "desk" and "Desk.", which are more likely one than two."""
     if len(accounts) > MAX_ACCOUNTS:
         raise InputError(f"{table.findings.origin}: more than {MAX_ACCOUNTS:,} accounts")
@@ -74,7 +74,7 @@ def check_accounts(table: Table, accounts: Collection[str]) -> None:
         plain = unicodedata.normalize("NFKC", account).casefold().rstrip(".")
         if (other := first_spelling.setdefault(" ".join(plain.split()), account)) != account:
             kind = "accounts with nearly the same name were kept apart"
-            table.findings.doubt(kind, f"{quoted(other)} and {quoted(account)}")
+            table.findings.warn(kind, f"{quoted(other)} and {quoted(account)}")
 
 
 def optional(parser: Callable[[str], T]) -> Callable[[str], T | None]:

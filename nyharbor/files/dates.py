@@ -9,7 +9,7 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 
 from nyharbor.files.findings import quoted
-from nyharbor.files.table import Table
+from nyharbor.files.table import InputTable
 from rulebook.clock import HOUR_NS, MINUTE_NS, SECOND_NS, from_ns, to_ns
 from rulebook.errors import InputError
 from rulebook.months import MONTH_LETTERS, Month
@@ -100,7 +100,7 @@ class Dates:
 
     def __init__(
         self,
-        table: Table,
+        table: InputTable,
         *columns: int | None,
         date_order: str | None,
         usual_order: str | None = None,
@@ -237,10 +237,10 @@ class Dates:
         first = "day" if order == "dmy" else "month"
         if not shown and not self._given_order:
             kind = f"dates were read with the {first} first; --date-order can say otherwise"
-            self._table.findings.doubt(kind, match[0])
+            self._table.findings.warn(kind, match[0])
         elif self._given_order not in (None, order):
             kind = f"despite --date-order, dates were read {first} first, like {shown[order]}"
-            self._table.findings.doubt(kind, match[0])
+            self._table.findings.warn(kind, match[0])
         return order == "dmy"
 
     @cached_property

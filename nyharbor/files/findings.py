@@ -1,4 +1,4 @@
-"""What is wrong or doubtful in one file, gathered so that its owner hears it all at once."""
+"""The errors and warnings about one file, gathered so that its owner hears it all at once."""
 
 import warnings
 from collections.abc import Iterable
@@ -39,12 +39,12 @@ class _Tally:
 
 
 class Findings:
-    """Refusals and doubts. Like ones are told once, with their count and examples."""
+    """Refusals and warnings. Like ones are told once, with their count and examples."""
 
     def __init__(self, origin: str) -> None:
         self.origin = origin
         self._refusals: dict[tuple[str, str], _Tally] = {}
-        self._doubts: dict[str, _Tally] = {}
+        self._warnings: dict[str, _Tally] = {}
         self._refused = 0
 
     def refuse(self, place: str, line: int, problem: str) -> None:
@@ -55,19 +55,19 @@ class Findings:
             stop = f"{self.origin}: too many problems, so reading stopped at {place} {line}"
             raise InputError([*self._problems(), stop])
 
-    def doubt(self, kind: str, example: str) -> None:
-        self._doubts.setdefault(kind, _Tally()).add(example, _EXAMPLES)
+    def warn(self, kind: str, example: str) -> None:
+        self._warnings.setdefault(kind, _Tally()).add(example, _EXAMPLES)
 
-    def warn(self, text: str) -> None:
+    def warn_as_is(self, text: str) -> None:
         warnings.warn(f"{self.origin}: {text}", InputWarning, stacklevel=2)
 
     def close(self) -> None:
-        """Raise the refusals, or else warn of the doubts."""
+        """Raise the refusals, or else give the warnings."""
         if self._refusals:
             raise InputError(self._problems())
-        for kind, tally in self._doubts.items():
+        for kind, tally in self._warnings.items():
             count = f"{tally.count:,}, such as " if tally.count > len(tally.examples) else ""
-            self.warn(f"{kind} ({count}{'; '.join(tally.examples)})")
+            self.warn_as_is(f"{kind} ({count}{'; '.join(tally.examples)})")
 
     def _problems(self) -> list[str]:
         problems = []

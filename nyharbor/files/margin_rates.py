@@ -42,7 +42,7 @@ def read_margin_rates(
         product = catalogue.find_product(name)
         if product is None:
             kind = "rates of products that are not in the catalogue were left out"
-            table.findings.doubt(kind, repr(name))
+            table.findings.warn(kind, repr(name))
             continue
         try:
             rate = MarginRate(product.code, start, maintenance, initial, announced)

@@ -94,14 +94,14 @@ class MboFile:
                 "order; use a dataset that is published order by order, such as GLBX.MDP3"
             )
         if record.flags & _MAYBE_BAD_BOOK:
-            findings.doubt("the publisher marks a gap in the feed", f"record {self.records_read}")
+            findings.warn("the publisher marks a gap in the feed", f"record {self.records_read}")
         action = record.action
         if action in (ADD, MODIFY, TRADE) and (
             abs(record.price) > MAX_PRICE
             or record.size > MAX_QUANTITY
             or not (record.size if action == TRADE else record.side)
         ):
-            findings.doubt(
+            findings.warn(
                 "records without a usable price, size or side were left out",
                 f"record {self.records_read}",
             )

@@ -22,7 +22,7 @@ _MBO_TYPE = 0xA0
 _ACTION_CODES = {ord(action): action for action in ACTIONS}
 _SIDE_CODES = {ord(letter): side for letter, side in SIDES.items()}
 _LAST_TIME_NS = 2**63 - 1
-_MEND = "download it again"
+_ADVICE = "download it again"
 
 
 def dbn_records(
@@ -39,15 +39,15 @@ def dbn_records(
             number += 1
             is_mbo = end - start >= _HEADER_BYTES and data[start + 1] == _MBO_TYPE
             if end - start < (_MBO.size if is_mbo else _HEADER_BYTES):
-                raise InputError(f"{origin}, record {number}: its length is damaged; {_MEND}")
+                raise InputError(f"{origin}, record {number}: its length is damaged; {_ADVICE}")
             if is_mbo:
                 yield _record(data, start, origin, number)
             else:
-                findings.doubt("records that are not orders were left out", f"record {number}")
+                findings.warn("records that are not orders were left out", f"record {number}")
             start = end
         data = data[start:]
     if data:
-        raise InputError(f"{origin}: cut short in record {number + 1}; {_MEND}")
+        raise InputError(f"{origin}: cut short in record {number + 1}; {_ADVICE}")
 
 
 def _record(data: bytes, start: int, origin: str, number: int) -> FeedRecord:
@@ -57,7 +57,7 @@ def _record(data: bytes, start: int, origin: str, number: int) -> FeedRecord:
     if action not in _ACTION_CODES or side not in _SIDE_CODES:
         raise InputError(
             f"{origin}, record {number}: the action {chr(action)!r} or the side {chr(side)!r} "
-            f"is damaged; {_MEND}"
+            f"is damaged; {_ADVICE}"
         )
     return FeedRecord(
         time_ns if time_ns <= _LAST_TIME_NS else 0,  # a clear may have no time
@@ -75,15 +75,15 @@ def _metadata(stream: IO[bytes], origin: str) -> Metadata:
     prelude = stream.read(_PRELUDE.size)
     length = _PRELUDE.unpack(prelude)[-1] if len(prelude) == _PRELUDE.size else 0
     if not 0 < length <= _MAX_METADATA_BYTES or len(body := stream.read(length)) < length:
-        raise InputError(f"{origin}: its DBN header is damaged or cut short; {_MEND}")
+        raise InputError(f"{origin}: its DBN header is damaged or cut short; {_ADVICE}")
     try:
         decoder = DBNDecoder()
         decoder.write(prelude + body)
         metadata = next(iter(decoder.decode()), None)
     except DBNError as error:
-        raise InputError(f"{origin}: its DBN header cannot be read ({error}); {_MEND}") from None
+        raise InputError(f"{origin}: its DBN header cannot be read ({error}); {_ADVICE}") from None
     if not isinstance(metadata, Metadata):
-        raise InputError(f"{origin}: its DBN header is damaged; {_MEND}")
+        raise InputError(f"{origin}: its DBN header is damaged; {_ADVICE}")
     if metadata.schema not in (Schema.MBO, None):
         raise InputError(f"{origin}: holds the schema {metadata.schema}; ask Databento for mbo")
     return metadata

@@ -8,7 +8,7 @@ from itertools import islice
 
 from nyharbor.files.bounds import MAX_DECIMALS, MAX_DOLLARS, MAX_LOTS, MAX_PRICE
 from nyharbor.files.findings import quoted
-from nyharbor.files.table import Table
+from nyharbor.files.table import InputTable
 from rulebook.errors import InputError
 
 _SIMPLE = re.compile(r"-?[0-9]{1,9}(\.([0-9]{1,2}|[0-9]{4,20}))?")
@@ -52,7 +52,7 @@ def _shown_mark(text: str) -> str | None:
 class Numbers:
     """Parsers for the numeric columns of a table, which between them show its decimal mark."""
 
-    def __init__(self, table: Table, *columns: int | None) -> None:
+    def __init__(self, table: InputTable, *columns: int | None) -> None:
         self._table = table
         self._columns = columns
 

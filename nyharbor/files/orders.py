@@ -13,11 +13,11 @@ from nyharbor.files.cells import ACCOUNT, QUANTITY, SYMBOL, keyword, optional
 from nyharbor.files.dates import Dates
 from nyharbor.files.findings import quoted, suggestion
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.table import Field, Header, Parser, Table, read_table
+from nyharbor.files.table import Field, InputTable, Parser, TableHeader, read_table
 from rulebook.catalogue import Catalogue
 from rulebook.clock import from_ns
 from rulebook.errors import InputError
-from sim.script import ScriptedOrder
+from sim.scenario.script import ScriptedOrder
 
 _COLUMNS = {
     "time_ns": "time timestamp datetime transacttime timens date",
@@ -86,7 +86,7 @@ def read_orders(
     orders = list(_parse(table, catalogue, date_order))
     in_time = sorted(orders, key=attrgetter("time_ns"))
     if moved := next((a for a, b in zip(orders, in_time, strict=True) if a is not b), None):
-        table.findings.doubt("rows were put in time order", f"from {table.place} {moved.line}")
+        table.findings.warn("rows were put in time order", f"from {table.place} {moved.line}")
     orders = list(_link(table, iter(in_time)))
     _finish(table, len(orders))
     return orders
@@ -113,11 +113,11 @@ def stream_orders(
     _finish(table, count)
 
 
-def _fits(header: Header) -> bool:
+def _fits(header: TableHeader) -> bool:
     return header.has(*(_COLUMNS[name] for name in _NEEDED))
 
 
-def _open(path: str | os.PathLike[str], limit_rows: int) -> Table:
+def _open(path: str | os.PathLike[str], limit_rows: int) -> InputTable:
     expected = "the columns time, account, action, order_id, symbol, side, quantity and price"
     table = read_table(path, _fits, expected, limit_rows=limit_rows)
     # A misspelt optional column would silently turn its orders into plain ones.
@@ -126,21 +126,21 @@ def _open(path: str | os.PathLike[str], limit_rows: int) -> Table:
         if name and name not in known:
             hint = suggestion(name, known)
             example = f"{quoted(label)}: {hint}" if hint.endswith("?") else quoted(label)
-            table.findings.doubt("columns that are not known were left out", example)
+            table.findings.warn("columns that are not known were left out", example)
     if not table.header.has(ACCOUNT):
-        table.findings.doubt(
+        table.findings.warn(
             "there is no account column", f"all orders are from {_DEFAULT_ACCOUNT!r}"
         )
     return table
 
 
-def _finish(table: Table, count: int) -> None:
+def _finish(table: InputTable, count: int) -> None:
     table.findings.close()
     if not count:
-        table.findings.warn("has column names and no orders")
+        table.findings.warn_as_is("has column names and no orders")
 
 
-def _fields(table: Table, catalogue: Catalogue, dates: Dates) -> dict[str, Field]:
+def _fields(table: InputTable, catalogue: Catalogue, dates: Dates) -> dict[str, Field]:
     """The columns that the file has, by the field of ScriptedOrder that each fills."""
     columns = {name: table.header.find(aliases) for name, aliases in _COLUMNS.items()}
     figures = ("quantity", "price", "stop", "display", "min_quantity")
@@ -162,7 +162,9 @@ def _fields(table: Table, catalogue: Catalogue, dates: Dates) -> dict[str, Field
     return {name: (column, parsers[name]) for name, column in columns.items() if column is not None}
 
 
-def _parse(table: Table, catalogue: Catalogue, date_order: str | None) -> Iterator[ScriptedOrder]:
+def _parse(
+    table: InputTable, catalogue: Catalogue, date_order: str | None
+) -> Iterator[ScriptedOrder]:
     find = table.header.find
     timed, dated = find(_COLUMNS["time_ns"]), find("date")
     dates = Dates(
@@ -251,7 +253,7 @@ def _new_order_problems(order: ScriptedOrder) -> Iterator[str]:
         yield "executed is after time, which is when the trade was reported"
 
 
-def _link(table: Table, orders: Iterator[ScriptedOrder]) -> Iterator[ScriptedOrder]:
+def _link(table: InputTable, orders: Iterator[ScriptedOrder]) -> Iterator[ScriptedOrder]:
     """Fill in each modify and cancel from the order that it names, and check it against that."""
     placed: dict[str, ScriptedOrder] = {}
     owned: dict[tuple[str, str], ScriptedOrder] = {}
@@ -265,7 +267,7 @@ def _link(table: Table, orders: Iterator[ScriptedOrder]) -> Iterator[ScriptedOrd
     cells.check_accounts(table, dict.fromkeys(account for account, _ in owned))
 
 
-def _linked(table: Table, order: ScriptedOrder, first: ScriptedOrder) -> ScriptedOrder:
+def _linked(table: InputTable, order: ScriptedOrder, first: ScriptedOrder) -> ScriptedOrder:
     for what, given, earlier in (
         (
             "symbol",

@@ -12,7 +12,7 @@ from nyharbor.files.bounds import MAX_ACCOUNTS, MAX_LOTS
 from nyharbor.files.cells import ACCOUNT, QUANTITY, SYMBOL, optional
 from nyharbor.files.dates import Dates
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.table import Header, Table, is_total, read_table
+from nyharbor.files.table import InputTable, TableHeader, is_total, read_table
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
@@ -64,7 +64,7 @@ def read_portfolios(
 
 
 def _records(
-    table: Table, catalogue: Catalogue, date_order: str | None
+    table: InputTable, catalogue: Catalogue, date_order: str | None
 ) -> Iterator[tuple[int, list[Any]]]:
     find = table.header.find
     dated = find("date asofdate asof businessdate positiondate")
@@ -85,7 +85,7 @@ def _records(
     )
 
 
-def _fits(header: Header) -> bool:
+def _fits(header: TableHeader) -> bool:
     return header.has(ACCOUNT, SYMBOL) and (header.has(_NET) or header.has(_LONG, _SHORT))
 
 
@@ -127,11 +127,13 @@ def _describe(portfolio: Portfolio, account: str, member: str | None, cash: Deci
     portfolio.cash = portfolio.cash if cash is None else cash
 
 
-def _latest(table: Table, days: dict[date | None, dict[str, Portfolio]]) -> dict[str, Portfolio]:
+def _latest(
+    table: InputTable, days: dict[date | None, dict[str, Portfolio]]
+) -> dict[str, Portfolio]:
     """A run's positions table has every day's positions, and those must not add up."""
     last = max(filter(None, days), default=None)
     if len(days) > 1:
-        table.findings.doubt("the file has several dates, and only the last was read", str(last))
+        table.findings.warn("the file has several dates, and only the last was read", str(last))
     cells.check_accounts(table, days.get(last, {}))
     table.findings.close()
     if not days:

@@ -7,7 +7,7 @@ from decimal import Decimal
 from enum import IntEnum
 
 from nyharbor.files.series import Nearby, Series
-from nyharbor.files.table import Table
+from nyharbor.files.table import InputTable
 from rulebook.calendars import Calendar
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
@@ -22,7 +22,7 @@ _DAYS_THAT_SHOW_ROUNDING = 15
 _SATURDAY = 5
 
 
-class Standing(IntEnum):
+class Precedence(IntEnum):
     """How far a price is trusted where two files have one. The higher wins."""
 
     STAND_IN = 0
@@ -32,7 +32,7 @@ class Standing(IntEnum):
 
 
 @dataclass
-class Record:
+class SeriesPrices:
     """One product's or assessment's prices in a file, by key and day."""
 
     name: str
@@ -40,7 +40,7 @@ class Record:
     tick: Decimal | None
     calendar: Calendar | None
     source: str
-    standing: Standing
+    precedence: Precedence
     stand_in: str | None
     prices: dict[str, dict[date, Decimal]] = field(default_factory=dict)
     checked: dict[Decimal, tuple[Decimal, bool]] = field(default_factory=dict)
@@ -73,15 +73,15 @@ def scale_problem(name: str, unit: str, price: Decimal) -> str | None:
     return None
 
 
-class Intake:
-    """Takes the prices of one series from a table into its file's `Record`."""
+class SeriesReader:
+    """Takes the prices of one series from a table into its file's `SeriesPrices`."""
 
     def __init__(
         self,
-        table: Table,
+        table: InputTable,
         catalogue: Catalogue,
         series: Contract | Nearby | Assessment,
-        record: Record,
+        record: SeriesPrices,
     ) -> None:
         self._table = table
         self._catalogue = catalogue
@@ -120,14 +120,14 @@ class Intake:
             return True
         else:
             kind = "prices on a holiday or a weekend, when nothing settles, were left out"
-        self._table.findings.doubt(kind, f"{self._record.name} on {day}")
+        self._table.findings.warn(kind, f"{self._record.name} on {day}")
         return False
 
     def _key(self, line: int, day: date) -> str | None:
         series = self._series
         if isinstance(series, Contract):
             example = f"{self._table.place} {line}: {series} on {day}, after {series.last_trade}"
-            self._table.findings.doubt("prices after the last trading day were left out", example)
+            self._table.findings.warn("prices after the last trading day were left out", example)
             return None
         if isinstance(series, Assessment):
             return series.name
@@ -135,7 +135,7 @@ class Intake:
             return series.on(day, self._catalogue).symbol
         except InputError:
             kind = "prices of months that end beyond the calendar's years were left out"
-            self._table.findings.doubt(kind, f"{series.product.code}{series.n} on {day}")
+            self._table.findings.warn(kind, f"{series.product.code}{series.n} on {day}")
             return None
 
     def _check(self, line: int, price: Decimal) -> tuple[Decimal, bool] | None:
@@ -152,7 +152,7 @@ class Intake:
             record.checked[price] = checked
         else:
             kind = "prices between ticks were rounded" if price else "zeros were taken as prices"
-            table.findings.doubt(kind, f"{table.place} {line}: {record.name} at {price}")
+            table.findings.warn(kind, f"{table.place} {line}: {record.name} at {price}")
         return checked
 
 
@@ -161,17 +161,17 @@ class FilePrices:
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
-        self.records: dict[tuple[str, str, Standing], Record] = {}
+        self.records: dict[tuple[str, str, Precedence], SeriesPrices] = {}
 
-    def intake(
+    def reader(
         self,
-        table: Table,
+        table: InputTable,
         series: Series,
         *,
         source: str = "file",
-        standing: Standing = Standing.EXACT,
+        precedence: Precedence = Precedence.EXACT,
         stand_in: str | None = None,
-    ) -> Intake | None:
+    ) -> SeriesReader | None:
         """Where the prices of `series` go. Nowhere, if ours are worked out from other prices."""
         if not isinstance(series, Contract | Nearby | Assessment):
             return None
@@ -183,10 +183,10 @@ class FilePrices:
             calendar = self.catalogue.calendar(terms.calendar)
         else:
             return None
-        standing = Standing.STAND_IN if stand_in else standing
-        blank = Record(name, terms.unit, tick, calendar, source, standing, stand_in)
-        record = self.records.setdefault((name, source, standing), blank)
-        return Intake(table, self.catalogue, series, record)
+        precedence = Precedence.STAND_IN if stand_in else precedence
+        blank = SeriesPrices(name, terms.unit, tick, calendar, source, precedence, stand_in)
+        record = self.records.setdefault((name, source, precedence), blank)
+        return SeriesReader(table, self.catalogue, series, record)
 
     def _pricing_calendar(self, assessment: Assessment) -> Calendar | None:
         """The calendar of the products that average an assessment, if they share one."""
@@ -197,16 +197,16 @@ class FilePrices:
         }
         return self.catalogue.calendar(*names) if len(names) == 1 else None
 
-    def note_rounding(self, table: Table) -> None:
+    def note_rounding(self, table: InputTable) -> None:
         """Warn of each product that is written with fewer decimals than its tick has."""
         for record in self.records.values():
-            if record.standing == Standing.EXACT and (rounding := _rounding(record)):
-                record.standing = Standing.ROUNDED
+            if record.precedence == Precedence.EXACT and (rounding := _rounding(record)):
+                record.precedence = Precedence.ROUNDED
                 kind = "prices have fewer decimals than the tick, so results are approximate"
-                table.findings.doubt(kind, rounding)
+                table.findings.warn(kind, rounding)
 
 
-def _rounding(record: Record) -> str | None:
+def _rounding(record: SeriesPrices) -> str | None:
     if not (record.tick and record.prices and _decimals(record.tick)):
         return None
     if not record.shows_all_decimals:

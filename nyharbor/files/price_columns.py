@@ -11,9 +11,9 @@ from nyharbor.files.cells import date_column
 from nyharbor.files.dates import Dates
 from nyharbor.files.findings import quoted
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.price_checks import FilePrices, Intake
+from nyharbor.files.price_checks import FilePrices, SeriesReader
 from nyharbor.files.series import FileSpec, Series, find_series, is_foreign
-from nyharbor.files.table import Header, Table, fold
+from nyharbor.files.table import InputTable, TableHeader, fold
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
 from rulebook.products import Assessment
@@ -43,7 +43,9 @@ def is_eia_name(name: str) -> bool:
     return bool(_EIA_LABEL.search(fold(name)))
 
 
-def midpoint(table: Table, line: int, high: Decimal | None, low: Decimal | None) -> Decimal | None:
+def midpoint(
+    table: InputTable, line: int, high: Decimal | None, low: Decimal | None
+) -> Decimal | None:
     """The mean of an assessment's high and low, where a row has both."""
     if high is None or low is None:
         return None
@@ -54,7 +56,7 @@ def midpoint(table: Table, line: int, high: Decimal | None, low: Decimal | None)
 
 @dataclass(frozen=True)
 class _Column:
-    table: Table
+    table: InputTable
     index: int
 
     @property
@@ -76,19 +78,19 @@ class _Column:
         return f"{self.source_key} ({self.label})" if self.source_key else self.label
 
 
-def _columns(table: Table) -> list[_Column]:
+def _columns(table: InputTable) -> list[_Column]:
     dated = date_column(table.header)
     return [
         _Column(table, n) for n, label in enumerate(table.header.labels) if label and n != dated
     ]
 
 
-def has_series_columns(header: Header, catalogue: Catalogue) -> bool:
+def has_series_columns(header: TableHeader, catalogue: Catalogue) -> bool:
     dated = date_column(header) is not None
     return dated and any(find_series(label, catalogue) for label in header.labels)
 
 
-def has_unnamed_series(header: Header) -> bool:
+def has_unnamed_series(header: TableHeader) -> bool:
     """Whether there are dates, and prices of something that the header does not say."""
     dated = date_column(header)
     if dated is None or header.labels[dated].endswith(":"):  # "Date:", above the table
@@ -96,23 +98,23 @@ def has_unnamed_series(header: Header) -> bool:
     return any(name[:1].isalpha() for column, name in enumerate(header.names) if column != dated)
 
 
-def read_series_columns(table: Table, found: FilePrices, date_order: str | None) -> None:
+def read_series_columns(table: InputTable, found: FilePrices, date_order: str | None) -> None:
     """Read each column whose name is that of a series."""
-    intakes = {}
+    readers = {}
     for column in _columns(table):
         series = find_series(column.label, found.catalogue)
-        if series and (intake := found.intake(table, series)):
-            intakes[column] = intake
+        if series and (reader := found.reader(table, series)):
+            readers[column] = reader
         elif series:
-            table.findings.doubt(DERIVED, column.label)
+            table.findings.warn(DERIVED, column.label)
         elif is_foreign(column.label, found.catalogue) or re.fullmatch(r"\w{1,4}\d", column.label):
-            table.findings.doubt(FOREIGN, column.label)
-    if intakes:
-        _read(table, intakes, date_order)
+            table.findings.warn(FOREIGN, column.label)
+    if readers:
+        _read(table, readers, date_order)
 
 
 def read_one_series(
-    tables: Sequence[Table],
+    tables: Sequence[InputTable],
     spec: FileSpec,
     series: Series,
     found: FilePrices,
@@ -122,7 +124,7 @@ def read_one_series(
     header = tables[0].header
     is_range = isinstance(series, Assessment) and header.has(HIGH, LOW) and not header.has("open")
     if is_range and not spec.column:
-        _read_range(tables[0], named_intake(tables[0], spec, series, found, None), date_order)
+        _read_range(tables[0], named_reader(tables[0], spec, series, found, None), date_order)
         return
     column = _pick(tables, spec, lambda label: find_series(label, found.catalogue) == series)
     own = find_series(column.label, found.catalogue)
@@ -130,26 +132,28 @@ def read_one_series(
     stand_in = ("EIA's " if column.is_eia else "") + str(column) if is_other else None
     _read(
         column.table,
-        {column: named_intake(column.table, spec, series, found, stand_in)},
+        {column: named_reader(column.table, spec, series, found, stand_in)},
         date_order,
     )
 
 
-def named_intake(
-    table: Table, spec: FileSpec, series: Series, found: FilePrices, stand_in: str | None
-) -> Intake:
-    intake = found.intake(table, series, stand_in=stand_in)
-    if intake is None:
+def named_reader(
+    table: InputTable, spec: FileSpec, series: Series, found: FilePrices, stand_in: str | None
+) -> SeriesReader:
+    reader = found.reader(table, series, stand_in=stand_in)
+    if reader is None:
         raise InputError(
             f"{spec.name}={spec.path}: the price of {spec.name} is worked out from those of the "
             "futures and assessments under it; give theirs"
         )
     if stand_in:
-        table.findings.doubt("a series stands in for another", f"{stand_in} for {spec.name}")
-    return intake
+        table.findings.warn("a series stands in for another", f"{stand_in} for {spec.name}")
+    return reader
 
 
-def _pick(tables: Sequence[Table], spec: FileSpec, is_wanted: Callable[[str], bool]) -> _Column:
+def _pick(
+    tables: Sequence[InputTable], spec: FileSpec, is_wanted: Callable[[str], bool]
+) -> _Column:
     columns = [column for table in tables for column in _columns(table)]
     if spec.column:
         words = [fold(word) for word in spec.column.split()]
@@ -173,23 +177,23 @@ def _pick(tables: Sequence[Table], spec: FileSpec, is_wanted: Callable[[str], bo
     )
 
 
-def _read(table: Table, intakes: dict[_Column, Intake], date_order: str | None) -> None:
+def _read(table: InputTable, readers: dict[_Column, SeriesReader], date_order: str | None) -> None:
     dated = date_column(table.header)
-    is_eia = any(column.is_eia for column in intakes)
+    is_eia = any(column.is_eia for column in readers)
     dates = Dates(table, dated, date_order=date_order, usual_order="mdy" if is_eia else None)
-    price = Numbers(table, *(column.index for column in intakes)).price_or_blank
-    takers = [(intake, says_cents(column.label)) for column, intake in intakes.items()]
-    fields = [(column.index, price) for column in intakes]
+    price = Numbers(table, *(column.index for column in readers)).price_or_blank
+    takers = [(reader, says_cents(column.label)) for column, reader in readers.items()]
+    fields = [(column.index, price) for column in readers]
     days = []
     for line, (day, *prices) in table.records((dated, dates.day), *fields):
         days.append(day)
-        for (intake, in_cents), value in zip(takers, prices, strict=True):
+        for (reader, in_cents), value in zip(takers, prices, strict=True):
             if value is not None:
-                intake.add(line, day, value, in_cents)
+                reader.add(line, day, value, in_cents)
     _check_daily(table, days, is_eia=is_eia)
 
 
-def _read_range(table: Table, intake: Intake, date_order: str | None) -> None:
+def _read_range(table: InputTable, reader: SeriesReader, date_order: str | None) -> None:
     header = table.header
     dated, high, mean = date_column(header), header.find(HIGH), header.find(SETTLE)
     columns = (high, header.find(LOW), mean)
@@ -199,12 +203,12 @@ def _read_range(table: Table, intake: Intake, date_order: str | None) -> None:
     for line, (day, *values) in table.records((dated, dates.day), *((c, price) for c in columns)):
         middle = midpoint(table, line, *values[:2])
         if (value := values[2] if middle is None else middle) is None:
-            table.findings.doubt(NO_PRICE, f"{table.place} {line}")
+            table.findings.warn(NO_PRICE, f"{table.place} {line}")
         else:
-            intake.add(line, day, value, in_cents)
+            reader.add(line, day, value, in_cents)
 
 
-def _check_daily(table: Table, days: list[date], *, is_eia: bool) -> None:
+def _check_daily(table: InputTable, days: list[date], *, is_eia: bool) -> None:
     """A weekly or monthly download looks just like a daily one, but its rows are not days."""
     gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
     if len(gaps) >= _DATES_THAT_SHOW_FREQUENCY and min(gaps) >= 7:
@@ -214,6 +218,6 @@ def _check_daily(table: Table, days: list[date], *, is_eia: bool) -> None:
                 "these are weekly or monthly averages; download the daily series",
             )
         else:
-            table.findings.warn(
+            table.findings.warn_as_is(
                 "no two dates are within a week; each row was read as one day's price"
             )

@@ -10,7 +10,7 @@ from nyharbor.files.cells import PRODUCT, SYMBOL, date_column, naming_columns, s
 from nyharbor.files.dates import Dates
 from nyharbor.files.findings import quoted
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.price_checks import FilePrices, Intake, Standing
+from nyharbor.files.price_checks import FilePrices, Precedence, SeriesReader
 from nyharbor.files.price_columns import (
     DERIVED,
     FOREIGN,
@@ -20,11 +20,11 @@ from nyharbor.files.price_columns import (
     SETTLE,
     is_eia_name,
     midpoint,
-    named_intake,
+    named_reader,
     says_cents,
 )
 from nyharbor.files.series import FileSpec, Series, find_series, row_series
-from nyharbor.files.table import Header, Table, fold
+from nyharbor.files.table import InputTable, TableHeader, fold
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
@@ -43,12 +43,12 @@ _CME = (
 _CME_BRENT = "BZ"
 
 
-def has_price_rows(header: Header) -> bool:
+def has_price_rows(header: TableHeader) -> bool:
     has_prices = header.has(SETTLE) or header.has(HIGH, LOW)
     return date_column(header) is not None and header.has(_SERIES) and has_prices
 
 
-def is_cme(header: Header) -> bool:
+def is_cme(header: TableHeader) -> bool:
     return header.has(*_CME)
 
 
@@ -56,7 +56,12 @@ class _Rows:
     """The intake for each way that a long file names a series, or the reason there is none."""
 
     def __init__(
-        self, table: Table, found: FilePrices, dates: Dates, spec: FileSpec, wanted: Series | None
+        self,
+        table: InputTable,
+        found: FilePrices,
+        dates: Dates,
+        spec: FileSpec,
+        wanted: Series | None,
     ) -> None:
         self._table = table
         self._found = found
@@ -66,7 +71,9 @@ class _Rows:
         self.route = cache(self._route)
         self.names: list[str] = []
 
-    def _route(self, name: str, month: str, year: str, source: str) -> tuple[Intake | str, bool]:
+    def _route(
+        self, name: str, month: str, year: str, source: str
+    ) -> tuple[SeriesReader | str, bool]:
         """Also whether the series is an assessment. An empty reason is not worth a warning."""
         if self._wanted:
             return self._route_named(self._wanted, f"{name} {month}".strip())
@@ -75,11 +82,11 @@ class _Rows:
             return FOREIGN, False
         if source == "derived":
             return "", False
-        standing = Standing.EXACT if source in ("file", "published") else Standing.REPEATED
-        intake = self._found.intake(self._table, series, source=source, standing=standing)
-        return intake or DERIVED, isinstance(series, Assessment)
+        precedence = Precedence.EXACT if source in ("file", "published") else Precedence.REPEATED
+        reader = self._found.reader(self._table, series, source=source, precedence=precedence)
+        return reader or DERIVED, isinstance(series, Assessment)
 
-    def _route_named(self, wanted: Series, name: str) -> tuple[Intake | str, bool]:
+    def _route_named(self, wanted: Series, name: str) -> tuple[SeriesReader | str, bool]:
         if self._spec.column and fold(name) != fold(self._spec.column):
             return "", False
         self.names.append(name)
@@ -90,12 +97,16 @@ class _Rows:
             )
         own = find_series(name, self._found.catalogue)
         stand_in = name if (own != wanted if own else is_eia_name(name)) else None
-        intake = named_intake(self._table, self._spec, wanted, self._found, stand_in)
-        return intake, isinstance(wanted, Assessment)
+        reader = named_reader(self._table, self._spec, wanted, self._found, stand_in)
+        return reader, isinstance(wanted, Assessment)
 
 
 def read_price_rows(
-    table: Table, spec: FileSpec, wanted: Series | None, found: FilePrices, date_order: str | None
+    table: InputTable,
+    spec: FileSpec,
+    wanted: Series | None,
+    found: FilePrices,
+    date_order: str | None,
 ) -> None:
     """Read a long file. With a `wanted` series, its one series is taken as that."""
     header = table.header
@@ -118,19 +129,19 @@ def read_price_rows(
         *((column, price) for column in figures),
     ):
         try:
-            intake, is_assessment = rows.route(name, month_text, year, source)
+            reader, is_assessment = rows.route(name, month_text, year, source)
         except InputError as error:
             table.refuse(line, str(error))
             continue
         if is_assessment and (middle := midpoint(table, line, high, low)) is not None:
             value = middle
-        if isinstance(intake, str):
-            if intake:
-                table.findings.doubt(intake, quoted(name))
+        if isinstance(reader, str):
+            if reader:
+                table.findings.warn(reader, quoted(name))
         elif value is None:
-            table.findings.doubt(NO_PRICE, f"{table.place} {line}")
+            table.findings.warn(NO_PRICE, f"{table.place} {line}")
         else:
-            intake.add(line, day, value, is_cents)
+            reader.add(line, day, value, is_cents)
 
 
 def _own_source(text: str) -> str:
@@ -138,7 +149,7 @@ def _own_source(text: str) -> str:
     return text.casefold() if text.casefold() in SOURCES else "file"
 
 
-def read_cme(table: Table, found: FilePrices, date_order: str | None) -> None:
+def read_cme(table: InputTable, found: FilePrices, date_order: str | None) -> None:
     """Read the outright futures in CME's file, with the day before from PRIOR SETTLE."""
     catalogue = found.catalogue
     code, month, year, title, settle, dated = (table.header.names.index(name) for name in _CME)
@@ -167,15 +178,15 @@ def read_cme(table: Table, found: FilePrices, date_order: str | None) -> None:
             table.refuse(line, str(error))
             continue
         if today is None:
-            table.findings.doubt(NO_PRICE, f"{table.place} {line}")
+            table.findings.warn(NO_PRICE, f"{table.place} {line}")
             continue
         # A newly listed month has no prior settlement, or a zero that does not add up.
         is_sound = bool(prior) and change is not None and prior + change == today
-        prices = [(day, today, Standing.EXACT), (eve, prior, Standing.REPEATED)][: 1 + is_sound]
-        for when, value, standing in prices:
-            intake = found.intake(table, contract, standing=standing, stand_in=stand_in)
-            if intake and (not stand_in or _settles(contract, when, catalogue)):
-                intake.add(line, when, value)
+        prices = [(day, today, Precedence.EXACT), (eve, prior, Precedence.REPEATED)][: 1 + is_sound]
+        for when, value, precedence in prices:
+            reader = found.reader(table, contract, precedence=precedence, stand_in=stand_in)
+            if reader and (not stand_in or _settles(contract, when, catalogue)):
+                reader.add(line, when, value)
 
 
 def _settles(contract: Contract, day: date, catalogue: Catalogue) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from clearing.history import PriceHistory
 from nyharbor.files.dates import check_date_order
 from nyharbor.files.findings import Findings
-from nyharbor.files.price_checks import FilePrices, Record, Standing
+from nyharbor.files.price_checks import FilePrices, Precedence, SeriesPrices
 from nyharbor.files.price_columns import (
     has_series_columns,
     has_unnamed_series,
@@ -19,7 +19,7 @@ from nyharbor.files.price_columns import (
 from nyharbor.files.price_rows import has_price_rows, is_cme, read_cme, read_price_rows
 from nyharbor.files.series import FileSpec, named_series
 from nyharbor.files.source import Paths, as_list
-from nyharbor.files.table import Header, NoSuchTable, Table, read_tables
+from nyharbor.files.table import InputTable, NoSuchTable, TableHeader, read_tables
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
 
@@ -42,7 +42,7 @@ def read_prices(
     Each spec is FILE, or NAME=FILE for a file that does not say what its prices are of.
     """
     check_date_order(date_order)
-    records: list[tuple[Findings, Record]] = []
+    records: list[tuple[Findings, SeriesPrices]] = []
     problems: list[str] = []
     for spec in map(FileSpec.parse, dict.fromkeys(as_list(specs))):
         try:
@@ -86,10 +86,10 @@ def _read_file(spec: FileSpec, catalogue: Catalogue, date_order: str | None) -> 
     return found
 
 
-def _self_describing_tables(path: str, catalogue: Catalogue) -> list[Table]:
+def _self_describing_tables(path: str, catalogue: Catalogue) -> list[InputTable]:
     labels: list[str] = []
 
-    def fits(header: Header) -> bool:
+    def fits(header: TableHeader) -> bool:
         if has_unnamed_series(header) and header.names[0]:
             labels.extend(filter(None, header.labels))
         return has_price_rows(header) or has_series_columns(header, catalogue)
@@ -110,10 +110,10 @@ def _self_describing_tables(path: str, catalogue: Catalogue) -> list[Table]:
         raise
 
 
-def _merge(records: Sequence[tuple[Findings, Record]]) -> PriceHistory:
+def _merge(records: Sequence[tuple[Findings, SeriesPrices]]) -> PriceHistory:
     """Where files overlap the more exact price wins, and between equals that of the later file."""
     history = PriceHistory()
-    ranked = sorted(records, key=lambda pair: pair[1].standing)[::-1]
+    ranked = sorted(records, key=lambda pair: pair[1].precedence)[::-1]
     for place, (findings, record) in enumerate(ranked):
         winners = [pair for pair in ranked[:place] if pair[1].name == record.name]
         for key, by_day in record.prices.items():
@@ -129,14 +129,17 @@ def _merge(records: Sequence[tuple[Findings, Record]]) -> PriceHistory:
 
 
 def _unclaimed(
-    key: str, record: Record, winners: Sequence[tuple[Findings, Record]], findings: Findings
+    key: str,
+    record: SeriesPrices,
+    winners: Sequence[tuple[Findings, SeriesPrices]],
+    findings: Findings,
 ) -> dict[date, Decimal]:
     """A record's prices for the days that no better record has."""
     prices = dict(record.prices[key])
     for winner, better in winners:
         for day, used in better.prices.get(key, {}).items():
             price = prices.pop(day, used)
-            if price != used and record.standing != Standing.STAND_IN:
+            if price != used and record.precedence != Precedence.STAND_IN:
                 kind = f"prices disagree with those of {winner.origin}, which were used"
-                findings.doubt(kind, f"{key} on {day}: {price} here, {used} there")
+                findings.warn(kind, f"{key} on {day}: {price} here, {used} there")
     return prices

@@ -12,7 +12,7 @@ from typing import Any
 from nyharbor.files.findings import suggestion
 from nyharbor.files.toml_file import parse_toml, read_text, to_struct
 from rulebook.errors import InputError
-from sim.scenario import FORMAT, Scenario
+from sim.scenario.schema import FORMAT, Scenario
 
 _FILE_LISTS = ("prices", "bars", "products")
 # A point within quotes or between digits, as in a strike, does not end a step of a key.

@@ -98,7 +98,7 @@ def is_foreign(text: str, catalogue: Catalogue) -> bool:
 
 
 def named_series(text: str, catalogue: Catalogue) -> Series:
-    """As `find_series`, but what is not found is refused, with the likeliest mend."""
+    """As `find_series`, but what is not found is refused, with the likeliest remedy."""
     if series := find_series(text, catalogue):
         return series
     if product := catalogue.find_product(text):

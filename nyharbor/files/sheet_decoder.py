@@ -34,13 +34,13 @@ def _with_errors_as_text(data: bytes, limit_bytes: int) -> bytes:
     book = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in book.infolist()) > limit_bytes:
         sys.exit(TOO_LARGE)
-    mended = io.BytesIO()
-    with zipfile.ZipFile(mended, "w") as copy:
+    repaired = io.BytesIO()
+    with zipfile.ZipFile(repaired, "w") as copy:
         for name in book.namelist():
             part = book.read(name)
             is_sheet = name.startswith("xl/worksheets/") and name.endswith(".xml")
             copy.writestr(name, part.replace(b' t="e"', b' t="str"') if is_sheet else part)
-    return mended.getvalue()
+    return repaired.getvalue()
 
 
 def _workbook(data: bytes, limit_cells: int, limit_bytes: int) -> Sheets:

@@ -42,7 +42,7 @@ class NoSuchTable(InputError):
     """A file that could be read, but in which no row has the column names looked for."""
 
 
-class Header:
+class TableHeader:
     """A row that may be the column names, and the rows above it."""
 
     def __init__(self, cells: list[str], above: list[list[str]]) -> None:
@@ -73,10 +73,10 @@ class _Parsed(dict[str, object]):
         return value
 
 
-class Table:
+class InputTable:
     """The rows under a header. Whatever is wrong with them goes to `findings`."""
 
-    def __init__(self, grid: Grid, header: Header, findings: Findings) -> None:
+    def __init__(self, grid: Grid, header: TableHeader, findings: Findings) -> None:
         self.header = header
         self.findings = findings
         self.delimiter = grid.delimiter
@@ -159,7 +159,7 @@ class Table:
             return False
         if all(map(_PROSE.match, cells)) or (cells[0].endswith(":") and _PROSE.match(cells[0])):
             example = f"{self.place} {line}: {quoted(cells[0])}"
-            self.findings.doubt("rows that read as notes were left out", example)
+            self.findings.warn("rows that read as notes were left out", example)
             return True
         return False
 
@@ -176,11 +176,11 @@ class Table:
 
 def read_tables(
     path: str | os.PathLike[str],
-    fits: Callable[[Header], bool],
+    fits: Callable[[TableHeader], bool],
     expected: str,
     *,
     limit_rows: int = MAX_ROWS,
-) -> list[Table]:
+) -> list[InputTable]:
     """Each table of a file whose header `fits`: one for text, and one a sheet for a workbook."""
     findings = Findings(os.fspath(path))
     tables = []
@@ -192,9 +192,9 @@ def read_tables(
             for _, row in islice(grid.rows(), MAX_TITLE_ROWS + 1):
                 if any(row[MAX_COLUMNS:]):
                     raise InputError(f"{findings.origin}: more than {MAX_COLUMNS:,} columns")
-                header = Header(row[:MAX_COLUMNS], above)
+                header = TableHeader(row[:MAX_COLUMNS], above)
                 if fits(header):
-                    tables.append(Table(grid, header, findings))
+                    tables.append(InputTable(grid, header, findings))
                     break
                 likeliest = max(likeliest, [cell for cell in header.labels if cell], key=len)
                 above.append(row)
@@ -213,14 +213,14 @@ def read_tables(
 
 def read_table(
     path: str | os.PathLike[str],
-    fits: Callable[[Header], bool],
+    fits: Callable[[TableHeader], bool],
     expected: str,
     *,
     limit_rows: int = MAX_ROWS,
-) -> Table:
+) -> InputTable:
     """The first table of a file whose header `fits`."""
     first, *others = read_tables(path, fits, expected, limit_rows=limit_rows)
     for other in others:
         sheet = other.place.removesuffix(", row")
-        first.findings.doubt("only the first sheet with these columns was read", f"not {sheet}")
+        first.findings.warn("only the first sheet with these columns was read", f"not {sheet}")
     return first

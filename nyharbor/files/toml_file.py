@@ -116,21 +116,21 @@ def _syntax_problem(message: str, text: str, origin: str) -> str:
     line = lines[number - 1].strip()
     value = line.partition("=")[2].strip()
     if "\\" in value:
-        mend = "; write a Windows path with / or in 'single quotes'"
+        advice = "; write a Windows path with / or in 'single quotes'"
     elif re.match(r"-?\d+,\d", value):
-        mend = "; write numbers like 2.8334 or 1_000_000"
+        advice = "; write numbers like 2.8334 or 1_000_000"
     elif re.match(r"\d+[/.]\d+[/.]\d|\d\d?:\d\d(?!:)", value):
-        mend = "; write dates like 2011-05-11 and times like 14:28:00"
+        advice = "; write dates like 2011-05-11 and times like 14:28:00"
     elif value in ("True", "False", "TRUE", "FALSE"):
-        mend = "; write true and false in lower case"
+        advice = "; write true and false in lower case"
     elif value[:1].isalpha():
-        mend = '; put text in "quotes"'
+        advice = '; put text in "quotes"'
     elif re.match(r"\w+ +[^\s=]+ *=", line):
-        mend = '; put a key that has a space in "quotes"'
+        advice = '; put a key that has a space in "quotes"'
     else:
-        mend = ""
+        advice = ""
     cause = _POSITION.sub("", message)[:200]
-    return f"{origin}, line {number}: {quoted(line)} is not valid TOML ({cause}){mend}"
+    return f"{origin}, line {number}: {quoted(line)} is not valid TOML ({cause}){advice}"
 
 
 def _key_lines(text: str) -> dict[KeyPath, int]:

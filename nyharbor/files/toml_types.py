@@ -49,9 +49,9 @@ class TypeCheck:
             return None
         members = _members(kind)
         try:
-            mended = self._decode_parts(value, members, path)
+            repaired = self._decode_parts(value, members, path)
             if len(self.problems) == known:
-                return msgspec.convert(mended, kind, dec_hook=_decode_path)
+                return msgspec.convert(repaired, kind, dec_hook=_decode_path)
         except (ValueError, msgspec.ValidationError) as error:
             self.problems.append((path, _plain_problem(str(error), value)))
         return None
@@ -70,7 +70,7 @@ class TypeCheck:
                 kinds = arguments if is_fixed else arguments[:1] * len(value)
                 if len(kinds) == len(value):
                     return [self.decode(item, kinds[n], (*path, n)) for n, item in enumerate(value)]
-        return _mend_scalar(value, members)
+        return _repair_scalar(value, members)
 
     def _decode_fields(
         self, table: dict[str, object], kind: type[msgspec.Struct], path: KeyPath
@@ -120,7 +120,7 @@ def _choices(members: list[Any]) -> list[str]:
     return [value for value in values if isinstance(value, str)]
 
 
-def _mend_scalar(value: object, members: list[Any]) -> object:
+def _repair_scalar(value: object, members: list[Any]) -> object:
     """Take what can mean only one thing: 2013 for "2013", "5" or 5.0 for 5, "GTC" for "gtc"."""
     numeric = {int, float, Decimal}.intersection(members)
     if type(value) in (str, int) and (choices := _choices(members)):

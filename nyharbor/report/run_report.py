@@ -30,7 +30,7 @@ _GRAVE = ("default", "waterfall", "miss", "liquidation", "port", "auction", "cus
 _ROUTINE = ("credit", "cycle")
 
 
-class _Event(NamedTuple):
+class _TimelineEntry(NamedTuple):
     time: datetime
     kind: str
     text: str
@@ -75,7 +75,7 @@ def _timeline_section(run: RunView) -> Section:
     is_early = pl.int_range(pl.len()).over("event") <= _MOST_EVENTS
     is_large = amount.rank("ordinal", descending=True).over("event") <= _OPEN_EVENTS
     told = timeline.filter(is_early | is_large).select("time", "event", "text", amount)
-    events = [*_market_events(run), *(_Event(*row) for row in told.iter_rows())]
+    events = [*_market_events(run), *(_TimelineEntry(*row) for row in told.iter_rows())]
     events.sort(key=lambda event: event.time)
     if len(events) <= _OPEN_EVENTS:
         return Section("Timeline", [_event_table(events, _OPEN_EVENTS)] if events else [])
@@ -92,28 +92,28 @@ def _timeline_section(run: RunView) -> Section:
     return Section("Timeline", blocks)
 
 
-def _rank(event: _Event) -> tuple[bool, bool, bool, float]:
+def _rank(event: _TimelineEntry) -> tuple[bool, bool, bool, float]:
     """Failures come first, then the market's events, then the largest calls."""
     kind = event.kind
     return kind not in _GRAVE, kind in _ROUTINE, kind == "call", -event.amount
 
 
-def _market_events(run: RunView) -> Iterator[_Event]:
+def _market_events(run: RunView) -> Iterator[_TimelineEntry]:
     for halt in run.halts:
         cause = "hits its limit" if halt.cause == "limit" else "moves too fast"
         scope = "The complex" if halt.scope == "complex" else "That month"
         length = duration(halt.end - halt.start)
         text = f"{halt.trigger} {cause} at {halt.price}. {scope} halts for {length}."
-        yield _Event(halt.start, "halt", text)
+        yield _TimelineEntry(halt.start, "halt", text)
     for markets in run.headlines.values():
         prices = [f"{m['symbol']} at {run.price(m['symbol'], m['settlement'])}" for m in markets]
-        yield _Event(instant(markets[0]["settled_at"]), "settlement", f"{listed(prices)}.")
+        yield _TimelineEntry(instant(markets[0]["settled_at"]), "settlement", f"{listed(prices)}.")
     for final in run.summary["finals"]:
         text = f"{final['symbol']} is final at {final['price']}."
-        yield _Event(day_end(final["date"]), "expiry", text)
+        yield _TimelineEntry(day_end(final["date"]), "expiry", text)
 
 
-def _event_table(events: list[_Event], limit: int) -> Table:
+def _event_table(events: list[_TimelineEntry], limit: int) -> Table:
     rows, previous = [], None
     for time, kind, text, _ in events[: limit + 1]:
         day = "" if time.date() == previous else day_text(time)

@@ -12,9 +12,9 @@ from nyharbor.stresses.modes import MAPPING, Progress, window_days
 from nyharbor.stresses.subject import Subject
 from nyharbor.tables import frame
 from rulebook.errors import InputError
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
 from sim.stress.book import AsOf, books_of, contracts_held
-from sim.stress.cleared_days import marker_of
+from sim.stress.cleared_days import pricer_of
 from sim.stress.window import add_strike_prices
 
 BACKTEST_TABLES = ("backtest", "backtest_days")
@@ -71,7 +71,7 @@ def backtested(
     result = backtest(
         inputs.model or build_model(settings),
         {name: book for name, book in sorted(books_of(inputs).items()) if book},
-        marker_of(inputs, history),
+        pricer_of(inputs, history),
         settings,
         held_on=as_of.day,
         first=days[0],
@@ -95,8 +95,8 @@ def backtested(
 
 def _span(inputs: Inputs, as_of: date) -> tuple[date, date]:
     """The days that the files share, among the products that the positions are priced from."""
-    marker = marker_of(inputs, inputs.history)
-    keys = {key for contract in contracts_held(inputs) for key, _ in marker.needs(contract, as_of)}
+    pricer = pricer_of(inputs, inputs.history)
+    keys = {key for contract in contracts_held(inputs) for key, _ in pricer.needs(contract, as_of)}
     known = {series: inputs.history.days(series) for series in sorted(set(map(series_of, keys)))}
     if absent := [series for series, days in known.items() if not days]:
         raise InputError(f"the price files have no {', '.join(absent)}; add some with --prices")

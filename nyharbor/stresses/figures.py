@@ -15,16 +15,16 @@ from nyharbor.stresses.modes import Stressed
 from nyharbor.tables import frame
 from rulebook.clock import from_ns
 from rulebook.rounding import dollars, to_cents
-from sim.participants import Funded
+from sim.scenario.participants import Funded
 from sim.stress.book import books_of
-from sim.stress.cleared_days import marker_of
+from sim.stress.cleared_days import pricer_of
 from sim.stress.outcome import (
     BEYOND_FUND_LAYERS,
     FUND_LAYERS,
     OPENING,
+    CaseOutcome,
     CoverRow,
     NeedRow,
-    Outcome,
 )
 
 WORKFLOW_TABLES = (
@@ -158,8 +158,8 @@ def margin_basis(stressed: Stressed) -> list[str]:
     """Where the opening margin came from, in the model's words."""
     inputs, calendar = stressed.inputs, stressed.inputs.catalogue.calendar()
     books = {n: {c.symbol: lots for c, lots in b.items()} for n, b in books_of(inputs).items()}
-    marker = marker_of(inputs, stressed.trial.cleared.marker.history)
-    request = MarginRequest(calendar.shift(inputs.scenario.start, -1), books, marker)
+    pricer = pricer_of(inputs, stressed.trial.cleared.pricer.history)
+    request = MarginRequest(calendar.shift(inputs.scenario.start, -1), books, pricer)
     settings = inputs.scenario.margin
     margins = assess(inputs.model or build_model(settings), request, settings)
     return sorted({line for margin in margins.values() for line in margin.basis})
@@ -181,12 +181,12 @@ def _fund(stressed: Stressed) -> dict[str, Any]:
     }
 
 
-def _fund_used_cents(outcome: Outcome) -> int:
+def _fund_used_cents(outcome: CaseOutcome) -> int:
     drawn = outcome.paid_cents((Layer.DEFAULTER_DEPOSIT, *FUND_LAYERS))
     return drawn - outcome.paid_cents(BEYOND_FUND_LAYERS)
 
 
-def _case(name: str, outcome: Outcome) -> _CaseRow:
+def _case(name: str, outcome: CaseOutcome) -> _CaseRow:
     return _CaseRow(
         case=name,
         peak_cash_need_cents=outcome.peak_need_cents,
@@ -243,9 +243,9 @@ def _prices(stressed: Stressed) -> Iterator[_PriceRow]:
     held[days[0]] = {contract.symbol for book in books_of(inputs).values() for contract in book}
     for row in held_on.workflow.tables()["positions"].rows:
         held[row.date].add(row.symbol)
-    opening = marker_of(inputs, held_on.marker.history)
+    opening = pricer_of(inputs, held_on.pricer.history)
     for eve, day in pairwise([days[0], *days]):
         for symbol in sorted(held[eve] | held[day]):
-            marker = opening if day == days[0] else held_on.marker
-            mark = marker.mark(inputs.catalogue.contract(symbol), day)
+            pricer = opening if day == days[0] else held_on.pricer
+            mark = pricer.mark(inputs.catalogue.contract(symbol), day)
             yield _PriceRow(day, symbol, mark.price, mark.source, mark.final)

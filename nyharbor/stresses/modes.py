@@ -14,18 +14,17 @@ import polars as pl
 from nyharbor.stresses.subject import Subject
 from nyharbor.tables import frame
 from rulebook.errors import InputError, InputWarning
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
 from sim.stress import breaking, intervals
+from sim.stress.base_market import BaseMarket
 from sim.stress.book import AsOf
 from sim.stress.breaking import LADDER, STEPS
-from sim.stress.opening import Opening
-from sim.stress.outcome import Outcome, Trial, try_prices
+from sim.stress.outcome import CaseOutcome, Trial, try_prices
 from sim.stress.packing import task_on
 from sim.stress.paths import DEGREES_OF_FREEDOM, RandomPaths
 from sim.stress.shocks import STANDARD_GRID, Shock, clear_shock, read_shocks, shock_name
 from sim.stress.window import MappingRow, through_window
-from sim.sweep.runner import Job, grid, sweep
-from sim.sweep.runner import Outcome as Swept
+from sim.sweep.runner import Job, JobOutcome, grid, sweep
 from sim.sweep.store import fingerprint
 
 Progress = Callable[[float, str], None]
@@ -44,7 +43,7 @@ class Stressed:
     mode: str
     inputs: Inputs
     as_of: AsOf
-    cases: dict[str, Outcome]
+    cases: dict[str, CaseOutcome]
     worst: str
     trial: Trial
     notes: list[str]
@@ -64,14 +63,14 @@ class Sweeping:
     def run(
         self,
         subject: Subject,
-        opening: Opening,
+        market: BaseMarket,
         work: Callable[..., _Result],
         jobs: Sequence[Job],
         result_type: type[_Result],
         noun: str,
-    ) -> list[Swept[_Result]]:
+    ) -> list[JobOutcome[_Result]]:
         """The store is named after its inputs, so a sweep of other inputs never meets it."""
-        task, identity = task_on(opening, work), _identity(subject, opening, noun)
+        task, identity = task_on(market, work), _identity(subject, market, noun)
         out, mark = self.out, fingerprint(identity)[:12]
         store = out and out.parent / f"{out.name}.{mark}.sweep"
         swept = sweep(
@@ -157,21 +156,21 @@ def shocks(
 ) -> Stressed:
     wanted = read_shocks(named or STANDARD_GRID, subject.inputs.catalogue)
     as_of = subject.as_of(given)
-    opening = Opening(subject.inputs, as_of.day, 1)
-    opening.read_changes()
-    _doubt_idle_moves(opening, wanted if named else [])
+    market = BaseMarket(subject.inputs, as_of.day, 1)
+    market.read_changes()
+    _warn_of_idle_moves(market, wanted if named else [])
 
     def trial(shock: Shock) -> Trial:
-        return try_prices(opening.inputs, lambda each: clear_shock(opening, shock, each))
+        return try_prices(market.inputs, lambda each: clear_shock(market, shock, each))
 
-    outcomes: dict[Shock, Outcome] = {}
+    outcomes: dict[Shock, CaseOutcome] = {}
     for done, shock in enumerate(wanted):
         sweeping.progress(done / len(wanted), "Shocks")
         outcomes[shock] = trial(shock).outcome
     worst = max(outcomes, key=lambda shock: outcomes[shock].severity)
     level, curve = STEPS["level"], STEPS["curve"]
     notes = [
-        f"A shock is the move of one day, {opening.days[0]}. Level moves each price by a share of "
+        f"A shock is the move of one day, {market.days[0]}. Level moves each price by a share of "
         "itself. Curve moves the front month in dollars a barrel, and each later month by half as "
         "much as the one before. Crack moves refined products against crude, in dollars a barrel. "
         "Volatility scales that of every option.",
@@ -181,10 +180,10 @@ def shocks(
         f"{level}% of level and ${curve} a barrel, as far as {level * LADDER[-1]:.0f}% and "
         f"${curve * LADDER[-1]:.0f} either way.",
     ]
-    points = [] if named else _breaking_points(subject, opening, sweeping)
+    points = [] if named else _breaking_points(subject, market, sweeping)
     return Stressed(
         mode="shocks",
-        inputs=opening.inputs,
+        inputs=market.inputs,
         as_of=as_of,
         cases={shock_name(shock): outcome for shock, outcome in outcomes.items()},
         worst=shock_name(worst),
@@ -195,17 +194,17 @@ def shocks(
 
 
 def _breaking_points(
-    subject: Subject, opening: Opening, sweeping: Sweeping
+    subject: Subject, market: BaseMarket, sweeping: Sweeping
 ) -> list[breaking.BreakingRow]:
-    jobs, noun = breaking.searches(opening.inputs), "searches for breaking points"
-    swept = sweeping.run(subject, opening, breaking.search, jobs, breaking.Found, noun)
+    jobs, noun = breaking.searches(market.inputs), "searches for breaking points"
+    swept = sweeping.run(subject, market, breaking.search, jobs, breaking.Found, noun)
     if errors := [_cause(each.error) for each in swept if each.error]:
         raise InputError(f"the search for breaking points failed: {errors[0]}")
-    return breaking.breaking_rows(opening.inputs, ((each.job, each.result or []) for each in swept))
+    return breaking.breaking_rows(market.inputs, ((each.job, each.result or []) for each in swept))
 
 
-def _doubt_idle_moves(opening: Opening, named: Sequence[Shock]) -> None:
-    moved = {"volatility", *STEPS, *(base.commodity.code for base in opening.prices)}
+def _warn_of_idle_moves(market: BaseMarket, named: Sequence[Shock]) -> None:
+    moved = {"volatility", *STEPS, *(base.commodity.code for base in market.prices)}
     if idle := sorted({move.factor for shock in named for move in shock} - moved):
         text = f"no position depends on {', '.join(idle)}, so that shock moves nothing"
         warnings.warn(text, InputWarning, stacklevel=1)
@@ -215,9 +214,9 @@ def paths(
     subject: Subject, given: date | None, count: int, days: int, sweeping: Sweeping
 ) -> Stressed:
     as_of = subject.as_of(given)
-    opening = Opening(subject.inputs, as_of.day, days)
-    inputs, random, jobs = opening.inputs, RandomPaths(opening), grid(path=range(1, count + 1))
-    swept = sweeping.run(subject, opening, random.outcome, jobs, Outcome, "paths")
+    market = BaseMarket(subject.inputs, as_of.day, days)
+    inputs, random, jobs = market.inputs, RandomPaths(market), grid(path=range(1, count + 1))
+    swept = sweeping.run(subject, market, random.outcome, jobs, CaseOutcome, "paths")
     done = {each.job["path"]: each.result for each in swept if each.result is not None}
     failed = [_FailedPath(each.job["path"], _cause(each.error)) for each in swept if each.error]
     _report_failures(failed, count)
@@ -238,7 +237,7 @@ def paths(
         as_of=as_of,
         cases={f"path {path}": outcome for path, outcome in done.items()},
         worst=f"path {worst}",
-        trial=random.trial(opening, worst),
+        trial=random.trial(market, worst),
         notes=[note],
         tables={
             "quantiles": frame(intervals.QuantileRow, list(intervals.quantile_rows(outcomes))),
@@ -248,16 +247,16 @@ def paths(
     )
 
 
-def _identity(subject: Subject, opening: Opening, work: str) -> dict[str, object]:
+def _identity(subject: Subject, market: BaseMarket, work: str) -> dict[str, object]:
     """All that decides a result. A model given as an object has no file, so it is hashed whole."""
-    inputs = opening.inputs
+    inputs = market.inputs
     module = type(inputs.model).__module__
     is_named = module.startswith("clearing.") or ":" in inputs.scenario.margin.model
     return {
         "work": work,
         "scenario": inputs.scenario,
         "files": subject.loaded.hashes,
-        "prices": [(base.key, base.price) for base in opening.prices],
+        "prices": [(base.key, base.price) for base in market.prices],
         "model": None if is_named else hashlib.sha256(cloudpickle.dumps(inputs.model)).hexdigest(),
     }
 

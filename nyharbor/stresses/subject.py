@@ -10,8 +10,8 @@ from pathlib import Path
 from nyharbor.files.scenario_file import ScenarioFile, builtin_scenarios
 from nyharbor.loading import FilePath, Loaded, Request, load
 from rulebook.errors import InputError, InputWarning
-from sim.inputs import Inputs
-from sim.participants import check_participants
+from sim.scenario.inputs import Inputs
+from sim.scenario.participants import check_participants
 from sim.stress.book import AsOf, choose_as_of
 from sim.stress.window import require_live
 

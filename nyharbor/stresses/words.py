@@ -12,8 +12,8 @@ from nyharbor.report.wording import day_text, listed, round_money
 from nyharbor.stresses.modes import Stressed
 from nyharbor.stresses.subject import Subject
 from rulebook.errors import InputWarning
-from sim.participants import HouseSettings
-from sim.scenario import Scenario
+from sim.scenario.participants import HouseSettings
+from sim.scenario.schema import Scenario
 from sim.stress.book import AsOf
 from sim.stress.breaking import FUND_USED_UP
 
@@ -140,8 +140,8 @@ def _coverage(summary: Summary) -> str:
 
 
 def as_of_note(as_of: AsOf) -> str:
-    mend = "" if as_of.reason == "as given" else "; --date sets it"
-    return f"The positions are as of the close of {as_of.day}, {as_of.reason}{mend}."
+    advice = "" if as_of.reason == "as given" else "; --date sets it"
+    return f"The positions are as of the close of {as_of.day}, {as_of.reason}{advice}."
 
 
 def default_notes(subject: Subject, stressed: Stressed) -> Iterator[str]:

@@ -14,13 +14,11 @@ from rulebook.errors import InputError
 from sim.crowd.day_clock import DayClock
 from sim.crowd.fair_value import FairValues, Outline, daily_deviation
 from sim.crowd.flow import BookFlow, RestingStop
-from sim.inputs import Inputs
-from sim.plan import CrowdDay, Plan
+from sim.prices.settlements import COMPLEX, SettlementPrices
 from sim.randomness import stream
-from sim.scenario import MOST_CROWD_FUTURES, Anchors
-from sim.settlement_prices import SettlementPrices
-
-COMPLEX = ("CL", "HO", "RB")
+from sim.scenario.inputs import Inputs
+from sim.scenario.plan import CrowdDay, Plan
+from sim.scenario.schema import MOST_CROWD_FUTURES, Anchors
 
 _USUAL_VOLUMES = {"CL": 300_000}
 _USUAL_VOLUME = 50_000
@@ -138,7 +136,7 @@ class CrowdPlan:
     def _outline(self, future: Contract, prices: SettlementPrices) -> Outline:
         prior_day = self._catalogue.calendar().shift(self._day, -1)
         return Outline(
-            float(prices.marker.mark(future, prior_day).price),
+            float(prices.pricer.mark(future, prior_day).price),
             prices.expected(future, self._day),
             self._described.markets.get(future, Anchors()),
             self._scenario.volatility.of(future.product.code),

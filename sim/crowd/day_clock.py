@@ -1,22 +1,12 @@
 """A traded day as a run of seconds, and how busy each of them is."""
 
-from datetime import time
-
 import numpy as np
 
-from rulebook.clock import HOUR_NS, MINUTE_NS, SECOND_NS, from_ns, to_ns
+from rulebook.clock import HOUR_NS, MINUTE_NS, SECOND_NS
 from rulebook.sessions import Session
 from sim.randomness import Floats
 
 _PRE_OPEN_NS = 2 * MINUTE_NS  # the crowd arrives this long before an opening auction
-_EVENING = time(18)
-
-
-def instant(session: Session, time_of_day: time) -> int:
-    """The instant of a trade date that a clock time names. From 18:00 it is the evening before."""
-    if time_of_day >= _EVENING:
-        return to_ns(from_ns(session.periods[-1].open_ns).date(), time_of_day)
-    return to_ns(session.trade_date, time_of_day)
 
 
 class DayClock:

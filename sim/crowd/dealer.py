@@ -8,8 +8,8 @@ from rulebook.clock import SECOND_NS
 from rulebook.contracts import Contract, Instrument, Spread
 from rulebook.rounding import round_down, round_up
 from sim.clock import Steps
-from sim.crowd.flow import MAKERS
-from sim.script import ScriptedOrder, Side
+from sim.scenario.participants import MAKERS
+from sim.scenario.script import ScriptedOrder, Side
 from sim.trading.exchange import Exchange
 
 _FRESH_NS = SECOND_NS

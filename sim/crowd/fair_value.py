@@ -12,10 +12,11 @@ from math import sqrt
 import numpy as np
 
 from rulebook.contracts import Contract
-from sim.crowd.day_clock import DayClock, instant
-from sim.daily_paths import DAYS_A_YEAR, correlation
+from sim.clock import instant
+from sim.crowd.day_clock import DayClock
+from sim.prices.daily_paths import DAYS_A_YEAR, correlation
 from sim.randomness import Floats, stream, through, walk
-from sim.scenario import Anchors
+from sim.scenario.schema import Anchors
 
 _RANGE_IN_DEVIATIONS = 2.2  # a day's range, against the noise that is left once anchors explain it
 _SAME_PRODUCT_BETA = 0.85  # for each month further from the one that is followed

@@ -30,8 +30,6 @@ from sim.crowd.day_clock import DayClock
 from sim.crowd.quote_horizon import LONGEST_LIFE_S, MICROSECONDS, Horizon
 from sim.randomness import Floats, Ints
 
-MAKERS, TAKERS, STOPS = CROWD = ("crowd makers", "crowd takers", "crowd stops")
-
 _SLICE_MESSAGES = 60_000
 _LONGEST_SLICE_S = 1_800
 _STEPS_A_SLICE = 2**16 - 1  # numpy sorts 16-bit keys in linear time

@@ -12,9 +12,9 @@ import numpy as np
 from orderbook.messages import Records, TradeKind
 from rulebook.clock import MINUTE_NS
 from sim.crowd.books import CrowdBook
-from sim.crowd.flow import CROWD, STOPS
 from sim.randomness import Ints
-from sim.scenario import Flow
+from sim.scenario.participants import CROWD, STOPS
+from sim.scenario.schema import FlowSettings
 
 _SAME_PRODUCT, _OTHER_PRODUCT = 0.7, 0.3
 _LINEAR_BELOW = 0.004  # of a day's volume: the square root overstates small orders
@@ -24,7 +24,7 @@ _FIRST_PUSHER = CROWD.index(STOPS)
 class Impact:
     """The push on each of the crowd's books."""
 
-    def __init__(self, books: Sequence[CrowdBook], settings: Flow) -> None:
+    def __init__(self, books: Sequence[CrowdBook], settings: FlowSettings) -> None:
         futures = [each for each in books if each.is_future]
         self._places = {each.flow.book: place for place, each in enumerate(futures)}
         codes = np.array([each.instrument.product.code for each in futures])

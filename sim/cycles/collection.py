@@ -8,9 +8,9 @@ from clearing.membership import Account, Member, Party
 from rulebook.clock import MINUTE_NS, to_ns
 from rulebook.rounding import dollars
 from sim.clock import Step, Steps
-from sim.cycles.desk import Desk
+from sim.cycles.context import ClearingContext
+from sim.cycles.market_access import MarginCall
 from sim.cycles.records import money, when
-from sim.cycles.venue import MarginCall
 
 END_OF_DAY = "end_of_day"
 
@@ -18,13 +18,13 @@ END_OF_DAY = "end_of_day"
 class Collection:
     """Calls whoever is short, and reports whoever misses."""
 
-    def __init__(self, desk: Desk, on_miss: Callable[[Party], None]) -> None:
-        self._desk = desk
+    def __init__(self, context: ClearingContext, on_miss: Callable[[Party], None]) -> None:
+        self._context = context
         self._on_miss = on_miss
 
     def parties(self) -> list[Party]:
         """All who can be called, customers first. A house account is called through its member."""
-        membership = self._desk.membership
+        membership = self._context.membership
         customers = [each for each in membership.accounts.values() if not each.is_house]
         return [*customers, *membership.members.values()]
 
@@ -32,56 +32,56 @@ class Collection:
         """Call those below maintenance, on the margins as they stand."""
         self._bear_losses(parties)
         for party in parties:
-            if amount_cents := self._desk.calls.uncalled(party):
+            if amount_cents := self._context.calls.uncalled(party):
                 self._issue(party, cycle, amount_cents)
 
     def prepare_for(self, rates_day: date) -> None:
         """On notice of a new rate, start drawing the credit that it would call for."""
-        desk = self._desk
+        context = self._context
         borrowers = [each for each in self.parties() if each.credit_cents]
         if borrowers:
-            members = desk.membership.members.values()
-            desk.valuation.set_margins(members, settled=True, rates_day=rates_day)
+            members = context.membership.members.values()
+            context.valuation.set_margins(members, settled=True, rates_day=rates_day)
             for party in borrowers:
-                self._draw(party, desk.calls.called(party) + desk.calls.uncalled(party))
-            desk.valuation.set_margins(members, settled=True)
+                self._draw(party, context.calls.called(party) + context.calls.uncalled(party))
+            context.valuation.set_margins(members, settled=True)
 
     def receive(self, kind: str, party: Party, amount_cents: int) -> None:
         """Pay money in against a party's calls."""
-        self._desk.calls.receive(self._desk.clock.now_ns, kind, party, amount_cents)
+        self._context.calls.receive(self._context.clock.now_ns, kind, party, amount_cents)
         if isinstance(party, Member):
             self._bear_losses(party.customers)
 
     def _bear_losses(self, parties: Iterable[Party]) -> None:
-        desk = self._desk
+        context = self._context
         for account in parties:
             if not (isinstance(account, Account) and account.failed):
                 continue
-            if cents := desk.membership.write_off(desk.clock.now_ns, account):
+            if cents := context.membership.write_off(context.clock.now_ns, account):
                 member = account.member.name
                 text = f"{member} bears the {money(cents)} that {account.name} left unpaid."
-                desk.records.tell("customer_loss", member, text, cents)
+                context.records.tell("customer_loss", member, text, cents)
 
     def _issue(self, party: Party, cycle: str, amount_cents: int) -> None:
-        desk = self._desk
-        call = Call(party, cycle, desk.clock.now_ns, self._due_ns(party, cycle), amount_cents)
-        desk.calls.issue(call)
+        context = self._context
+        call = Call(party, cycle, context.clock.now_ns, self._due_ns(party, cycle), amount_cents)
+        context.calls.issue(call)
         text = f"{party.name} is called for {money(amount_cents)}, due at {when(call.due_ns)}."
-        desk.records.tell("call", party.name, text, amount_cents)
-        self._draw(party, desk.calls.called(party))
-        desk.clock.start(self._await_deadline(call))
+        context.records.tell("call", party.name, text, amount_cents)
+        self._draw(party, context.calls.called(party))
+        context.clock.start(self._await_deadline(call))
         for account in party.house_accounts if isinstance(party, Member) else [party]:
             notice = MarginCall(account.name, dollars(amount_cents), call.issued_ns, call.due_ns)
-            desk.venue.notify(notice)
+            context.market.notify(notice)
 
     def _due_ns(self, party: Party, cycle: str) -> int:
-        desk, settings = self._desk, self._desk.settings
+        context, settings = self._context, self._context.settings
         is_member = isinstance(party, Member)
         if cycle == END_OF_DAY:
             due = settings.member_due if is_member else settings.customer_due
-            return to_ns(desk.valuation.today, due)
+            return to_ns(context.valuation.today, due)
         minutes = settings.member_minutes if is_member else settings.customer_minutes
-        return desk.clock.now_ns + minutes * MINUTE_NS
+        return context.clock.now_ns + minutes * MINUTE_NS
 
     def _draw(self, party: Party, owed_cents: int) -> None:
         """Borrow what the credit already on its way will not cover."""
@@ -89,36 +89,36 @@ class Collection:
         if cents > 0:
             party.credit_cents -= cents
             party.credit_coming_cents += cents
-            self._desk.clock.start(self._await_credit(party, cents))
+            self._context.clock.start(self._await_credit(party, cents))
 
     def _await_credit(self, party: Party, cents: int) -> Steps:
-        desk = self._desk
-        yield desk.clock.at(desk.clock.now_ns + party.draw_ns, Step.PAYMENT)
+        context = self._context
+        yield context.clock.at(context.clock.now_ns + party.draw_ns, Step.PAYMENT)
         party.credit_coming_cents -= cents
         # A bank does not pay out to a borrower that has already failed.
         if not party.failed:
             text = f"{party.name} receives {money(cents)} from its credit line."
-            desk.records.tell("credit", party.name, text, cents)
+            context.records.tell("credit", party.name, text, cents)
             self.receive("credit", party, cents)
 
     def _await_deadline(self, call: Call) -> Steps:
-        desk, party = self._desk, call.party
+        context, party = self._context, call.party
         step = Step.MEMBER_DEADLINE if isinstance(party, Member) else Step.CUSTOMER_DEADLINE
-        yield desk.clock.at(call.due_ns, step)
+        yield context.clock.at(call.due_ns, step)
         if call.status is not Status.OPEN:
             return
         if party.unlimited:
             self.receive("funding", party, call.unpaid_cents)
             return
         # It may have traded out of its positions since it was called.
-        desk.venue.catch_up()
-        desk.valuation.set_margins([party])
-        if not desk.calls.is_needed(call):
-            desk.calls.close(call, Status.LAPSED, desk.clock.now_ns)
+        context.market.catch_up()
+        context.valuation.set_margins([party])
+        if not context.calls.is_needed(call):
+            context.calls.close(call, Status.LAPSED, context.clock.now_ns)
             return
         text = (
             f"{party.name} misses its call, with {money(call.unpaid_cents)} "
             f"of {money(call.amount_cents)} unpaid."
         )
-        desk.records.tell("miss", party.name, text, call.unpaid_cents)
+        context.records.tell("miss", party.name, text, call.unpaid_cents)
         self._on_miss(party)

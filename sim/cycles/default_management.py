@@ -7,7 +7,7 @@ import simpy
 from clearing.membership import Account, Member, Party
 from clearing.waterfall import Layer, Waterfall, WaterfallRow
 from sim.clock import Step, Steps
-from sim.cycles.desk import Desk
+from sim.cycles.context import ClearingContext
 from sim.cycles.liquidation import Liquidation
 from sim.cycles.records import money
 
@@ -27,12 +27,12 @@ class DefaultManagement:
 
     def __init__(
         self,
-        desk: Desk,
+        context: ClearingContext,
         waterfall: Waterfall,
         liquidation: Liquidation,
         review: Callable[[str, list[Party]], None],
     ) -> None:
-        self._desk = desk
+        self._context = context
         self._waterfall = waterfall
         self._liquidation = liquidation
         self._review = review
@@ -43,90 +43,90 @@ class DefaultManagement:
 
     def fail(self, party: Party) -> None:
         """Act on a missed call."""
-        desk = self._desk
+        context = self._context
         if isinstance(party, Account):
             self._stop(party)
             self._close_out(party)
         elif isinstance(party, Member):
-            desk.calls.fail(party, desk.clock.now_ns)
-            desk.records.tell("default", party.name, f"{party.name} is in default.")
+            context.calls.fail(party, context.clock.now_ns)
+            context.records.tell("default", party.name, f"{party.name} is in default.")
             self._in_hand[party] = None
-            desk.clock.start(self._manage_default(party))
+            context.clock.start(self._manage_default(party))
 
     def close_late_positions(self) -> None:
         """Close what reached a failed account afterwards, such as a trade at settlement."""
-        held = self._desk.house.positions.of
-        for account in self._desk.membership.accounts.values():
+        held = self._context.house.positions.of
+        for account in self._context.membership.accounts.values():
             if account.failed and held(account.name) and account.member not in self._in_hand:
                 self._close_out(account)
 
     def _stop(self, account: Account) -> None:
         if not account.failed:
-            self._desk.calls.fail(account, self._desk.clock.now_ns)
-            self._desk.venue.suspend(account.name)
+            self._context.calls.fail(account, self._context.clock.now_ns)
+            self._context.market.suspend(account.name)
 
     def _close_out(self, account: Account) -> simpy.Process:
         if account not in self._close_outs:
-            self._close_outs[account] = self._desk.clock.start(self._liquidate(account))
+            self._close_outs[account] = self._context.clock.start(self._liquidate(account))
         return self._close_outs[account]
 
     def _liquidate(self, account: Account) -> Steps:
-        desk, member = self._desk, account.member
+        context, member = self._context, account.member
         yield from self._liquidation.close_out(account)
         del self._close_outs[account]
         if not member.failed:
-            desk.valuation.set_margins([account])
+            context.valuation.set_margins([account])
             self._review("liquidation", [account])
             if member not in self._to_review:
                 self._to_review[member] = None
-                desk.clock.start(self._review_member(member))
-        elif member not in self._in_hand and desk.membership.equity(account) < 0:
+                context.clock.start(self._review_member(member))
+        elif member not in self._in_hand and context.membership.equity(account) < 0:
             self._absorb(member)
 
     def _review_member(self, member: Member) -> Steps:
         """Once for all the liquidations that end at one instant."""
-        yield self._desk.clock.at(self._desk.clock.now_ns, Step.DEFAULT)
+        yield self._context.clock.at(self._context.clock.now_ns, Step.DEFAULT)
         del self._to_review[member]
         self._review("liquidation", [member])
 
     def _manage_default(self, member: Member) -> Steps:
-        desk = self._desk
-        yield desk.clock.at(desk.clock.now_ns, Step.DEFAULT)
+        context = self._context
+        yield context.clock.at(context.clock.now_ns, Step.DEFAULT)
         self._accounts_at_default[member] = [account.name for account in member.accounts]
         self._port_customers(member)
         book = [each for each in member.accounts if each.is_house or not each.unlimited]
         for account in book:
             self._stop(account)
-        desk.venue.catch_up()
+        context.market.catch_up()
         for account in member.house_accounts[1:]:
             self._liquidation.hand_over(account, member.house_accounts[0].name)
-        if desk.settings.auction:
+        if context.settings.auction:
             yield from self._liquidation.auction([a for a in book if a not in self._close_outs])
-        yield desk.clock.env.all_of([self._close_out(account) for account in book])
+        yield context.clock.env.all_of([self._close_out(account) for account in book])
         # Members who fail together are all closed out before any survivor is charged.
-        yield desk.clock.at(desk.clock.now_ns, Step.DEFAULT)
+        yield context.clock.at(context.clock.now_ns, Step.DEFAULT)
         del self._in_hand[member]
         self._absorb(member)
 
     def _port_customers(self, member: Member) -> None:
-        desk = self._desk
-        taker = desk.membership.strongest()
-        if taker is None or not desk.settings.porting:
+        context = self._context
+        taker = context.membership.strongest()
+        if taker is None or not context.settings.porting:
             return
         for account in list(member.customers):
-            if desk.membership.is_sound(account):
-                desk.membership.port(account, taker)
+            if context.membership.is_sound(account):
+                context.membership.port(account, taker)
                 text = f"{account.name} is moved from {member.name} to {taker.name}."
-                desk.records.tell("port", account.name, text, desk.membership.equity(account))
+                context.records.tell("port", account.name, text, context.membership.equity(account))
 
     def _absorb(self, member: Member) -> None:
-        desk = self._desk
-        desk.valuation.set_margins([member])
+        context = self._context
+        context.valuation.set_margins([member])
         exempt = self._accounts_at_default[member]
-        rows = self._waterfall.absorb(desk.clock.now_ns, desk.valuation.today, member, exempt)
+        rows = self._waterfall.absorb(context.clock.now_ns, context.valuation.today, member, exempt)
         loss = self._waterfall.defaults[-1].loss_cents
-        desk.records.tell("waterfall", member.name, _story(member, loss, rows), loss)
-        self._review("default", [*desk.membership.survivors()])
+        context.records.tell("waterfall", member.name, _story(member, loss, rows), loss)
+        self._review("default", [*context.membership.survivors()])
 
 
 def _story(member: Member, loss_cents: int, rows: list[WaterfallRow]) -> str:

@@ -9,7 +9,13 @@ from clearing.membership import Account, Member, Membership
 from rulebook.clock import MINUTE_NS
 from rulebook.errors import InputError
 from rulebook.rounding import to_cents
-from sim.participants import AccountSpec, Funded, HouseSettings, MemberSpec, check_participants
+from sim.scenario.participants import (
+    AccountSpec,
+    Funded,
+    HouseSettings,
+    MemberSpec,
+    check_participants,
+)
 
 
 class _Means(TypedDict):

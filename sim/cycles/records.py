@@ -111,7 +111,7 @@ def call_row(call: Call) -> CallRow:
     )
 
 
-class Records:
+class Journal:
     """The rows written so far."""
 
     def __init__(self, clock: Clock, membership: Membership) -> None:
@@ -144,7 +144,7 @@ class Records:
         return BalanceRow(
             *stamp,
             account=account.name,
-            cash_cents=membership.ledger.balance(account.pocket),
+            cash_cents=membership.ledger.balance(account.ledger_account),
             collateral_cents=account.collateral_cents,
             equity_cents=membership.equity(account),
             excess_cents=membership.excess(account),

@@ -9,31 +9,31 @@ from clearing.intraday import intraday_price
 from clearing.margin.model import MarginModel, assess
 from clearing.margin.request import MarginRequest, Portfolios
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.membership import Account, Member, Membership, Party
 from rulebook.contracts import Contract
-from sim.cycles.venue import Venue
+from sim.cycles.market_access import MarketAccess
 
 
 class Valuation:
-    """Asks the marker for prices and the model for margin. `basis` explains the first."""
+    """Asks the pricer for prices and the model for margin. `basis` explains the first."""
 
     def __init__(
         self,
         membership: Membership,
-        marker: Marker,
+        pricer: Pricer,
         model: MarginModel,
         settings: MarginSettings,
-        venue: Venue,
+        market: MarketAccess,
     ) -> None:
         self.settled_day = date.min
         self.basis: list[str] = []
         self._membership = membership
         self._calendar = membership.house.catalogue.calendar()
-        self._marker = marker
+        self._pricer = pricer
         self._model = model
         self._settings = settings
-        self._venue = venue
+        self._market = market
         self._settlements: dict[Contract, tuple[date, Decimal]] = {}
         self._settled_request: MarginRequest | None = None
 
@@ -46,15 +46,15 @@ class Valuation:
         """A contract's price at the last settlement."""
         day, kept = self.settled_day, self._settlements.get(contract)
         if kept is None or kept[0] != day:
-            kept = self._settlements[contract] = day, self._marker.mark(contract, day).price
+            kept = self._settlements[contract] = day, self._pricer.mark(contract, day).price
         return kept[1]
 
     def prices(self) -> Price:
         """Every contract's price as of this instant."""
-        if not self._venue.is_live():
+        if not self._market.is_live():
             return self.last_settlement
-        live = self._venue.live_price
-        return lambda contract: intraday_price(self._marker, contract, self.settled_day, live)
+        live = self._market.live_price
+        return lambda contract: intraday_price(self._pricer, contract, self.settled_day, live)
 
     def set_margins(
         self, parties: Iterable[Party], *, settled: bool = False, rates_day: date | None = None
@@ -73,7 +73,7 @@ class Valuation:
         portfolios = {name: positions for name, positions in portfolios.items() if positions}
         margins = {}
         if portfolios:
-            live = not settled and self._venue.is_live()
+            live = not settled and self._market.is_live()
             request = self._request(portfolios, live=live, rates_day=rates_day)
             margins = assess(self._model, request, self._settings)
             if not self.basis:
@@ -94,7 +94,7 @@ class Valuation:
         if not live and rates_day is None:
             # Each deadline asks again at the same settlements, so the work on prices is kept.
             if self._settled_request is None or self._settled_request.day != self.settled_day:
-                self._settled_request = MarginRequest(self.settled_day, {}, self._marker)
+                self._settled_request = MarginRequest(self.settled_day, {}, self._pricer)
             return self._settled_request.about(portfolios)
-        day, prices = (self.today, self._venue.live_price) if live else (self.settled_day, None)
-        return MarginRequest(day, portfolios, self._marker, live=prices, rates_day=rates_day)
+        day, prices = (self.today, self._market.live_price) if live else (self.settled_day, None)
+        return MarginRequest(day, portfolios, self._pricer, live=prices, rates_day=rates_day)

@@ -14,10 +14,10 @@ from clearing.house import ClearingHouse, ExerciseRow, PositionRow
 from clearing.ledger import CashFlow, Transfer
 from clearing.margin.model import MarginModel
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.membership import Account
 from clearing.position_limits import BreachRow, breaches
-from clearing.waterfall import DefaultRow, Terms, Waterfall, WaterfallRow
+from clearing.waterfall import DefaultRow, Waterfall, WaterfallRow, WaterfallTerms
 from rulebook.clock import MINUTE_NS, to_ns
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import to_cents
@@ -25,16 +25,17 @@ from sim.clock import Clock, Step, Steps
 from sim.cycles import instructions as dated
 from sim.cycles import records as rows
 from sim.cycles.collection import END_OF_DAY, Collection
+from sim.cycles.context import ClearingContext
 from sim.cycles.default_management import DefaultManagement
-from sim.cycles.desk import Desk
 from sim.cycles.liquidation import Liquidation
+from sim.cycles.market_access import MarketAccess, NoTrading
 from sim.cycles.opening import carry_in, enrol
 from sim.cycles.valuation import Valuation
-from sim.cycles.venue import NoTrading, Venue
-from sim.participants import AccountSpec, HouseSettings, MemberSpec
+from sim.scenario.instructions import Instruction
+from sim.scenario.participants import AccountSpec, HouseSettings, MemberSpec
 
 
-class Table(NamedTuple):
+class TypedRows(NamedTuple):
     """Rows, with their type for the columns of an empty table."""
 
     row_type: type[Any]
@@ -48,25 +49,25 @@ class MarginWorkflow:
         self,
         env: simpy.Environment,
         house: ClearingHouse,
-        marker: Marker,
+        pricer: Pricer,
         model: MarginModel,
         *,
         accounts: Sequence[AccountSpec],
         members: Sequence[MemberSpec] = (),
         settings: HouseSettings | None = None,
         margin: MarginSettings | None = None,
-        instructions: Sequence[dated.Instruction] = (),
-        venue: Venue | None = None,
+        instructions: Sequence[Instruction] = (),
+        market: MarketAccess | None = None,
     ) -> None:
-        settings, venue, clock = settings or HouseSettings(), venue or NoTrading(), Clock(env)
+        settings, market, clock = settings or HouseSettings(), market or NoTrading(), Clock(env)
         self._margin = margin or MarginSettings()
         self.membership = membership = enrol(house, accounts, members, settings, clock.now_ns)
-        valuation = Valuation(membership, marker, model, self._margin, venue)
-        records = rows.Records(clock, membership)
-        self._desk = desk = Desk(
-            clock, house, membership, Calls(membership), valuation, records, settings, venue
+        valuation = Valuation(membership, pricer, model, self._margin, market)
+        records = rows.Journal(clock, membership)
+        self._context = context = ClearingContext(
+            clock, house, membership, Calls(membership), valuation, records, settings, market
         )
-        terms = Terms(
+        terms = WaterfallTerms(
             to_cents(settings.contribution),
             settings.assessment_cap,
             settings.period_assessment_cap,
@@ -75,12 +76,12 @@ class MarginWorkflow:
         )
         self._calendar = house.catalogue.calendar()
         self._waterfall = Waterfall(membership, terms, self._calendar, clock.now_ns)
-        self._liquidation = Liquidation(desk, self.request_cycle)
-        self._collection: Collection = Collection(desk, lambda party: self._defaults.fail(party))
+        self._liquidation = Liquidation(context, self.request_cycle)
+        self._collection: Collection = Collection(context, lambda party: self._defaults.fail(party))
         self._defaults = DefaultManagement(
-            desk, self._waterfall, self._liquidation, self._collection.review
+            context, self._waterfall, self._liquidation, self._collection.review
         )
-        self._marker = marker
+        self._pricer = pricer
         self._accounts = accounts
         self._owners = {account.name: account.owner for account in accounts}
         self._instructions = instructions
@@ -91,79 +92,79 @@ class MarginWorkflow:
     @property
     def margin_basis(self) -> list[str]:
         """Where the figures of the first margins came from, in words."""
-        return self._desk.valuation.basis
+        return self._context.valuation.basis
 
     def open(self, prior_day: date, last_day: date = date.max) -> None:
         """Carry the positions in at the settlement of `prior_day`.
 
         Those of unstated means put up initial margin now. Nobody is called until the first cycle.
         """
-        desk = self._desk
-        desk.valuation.settled_day = prior_day
-        dated.check_instructions(desk, self._instructions, desk.valuation.today, last_day)
-        carry_in(desk.house, self._accounts, prior_day, desk.valuation.last_settlement)
-        desk.valuation.set_margins(self.membership.members.values(), settled=True)
+        context = self._context
+        context.valuation.settled_day = prior_day
+        dated.check_instructions(context, self._instructions, context.valuation.today, last_day)
+        carry_in(context.house, self._accounts, prior_day, context.valuation.last_settlement)
+        context.valuation.set_margins(self.membership.members.values(), settled=True)
         for party in self._collection.parties():
             if party.unlimited:
                 cents = self.membership.shortfall(party)
-                self.membership.pay_in(desk.clock.now_ns, "funding", party, cents)
-        desk.records.snapshot(prior_day, "opening")
+                self.membership.pay_in(context.clock.now_ns, "funding", party, cents)
+        context.records.snapshot(prior_day, "opening")
 
     def begin_day(self, day: date) -> None:
         """Schedule a trade date's intraday cycles and instructions."""
-        desk = self._desk
-        for moment in sorted(set(desk.settings.intraday_cycles)):
-            desk.clock.start(self._intraday_cycle(day, to_ns(day, moment)))
+        context = self._context
+        for moment in sorted(set(context.settings.intraday_cycles)):
+            context.clock.start(self._intraday_cycle(day, to_ns(day, moment)))
         for instruction in self._instructions:
             if instruction.date == day:
-                desk.clock.start(self._follow(instruction))
+                context.clock.start(self._follow(instruction))
 
     def request_cycle(self, reason: str) -> None:
         """Ask for an ad hoc cycle. It runs now, or when the gap after the last cycle has passed."""
-        desk = self._desk
-        if desk.settings.ad_hoc_cycles and self._ad_hoc_day != desk.valuation.today:
-            self._ad_hoc_day = desk.valuation.today
-            desk.clock.start(self._ad_hoc_cycle(desk.valuation.today, reason))
+        context = self._context
+        if context.settings.ad_hoc_cycles and self._ad_hoc_day != context.valuation.today:
+            self._ad_hoc_day = context.valuation.today
+            context.clock.start(self._ad_hoc_cycle(context.valuation.today, reason))
 
     def end_day(self, day: date) -> None:
-        """Settle the day at the marker's prices, then margin it and make the morning's calls."""
-        desk = self._desk
-        desk.venue.catch_up()
-        desk.house.settle(day, lambda contract: self._marker.mark(contract, day))
-        previous_day, desk.valuation.settled_day = desk.valuation.settled_day, day
+        """Settle the day at the pricer's prices, then margin it and make the morning's calls."""
+        context = self._context
+        context.market.catch_up()
+        context.house.settle(day, lambda contract: self._pricer.mark(contract, day))
+        previous_day, context.valuation.settled_day = context.valuation.settled_day, day
         self._call(day, END_OF_DAY)
         holdings = [
             (self._owner(account), held)
             for name, account in self.membership.accounts.items()
-            for held in (desk.house.positions.of(name), desk.house.just_expired.get(name))
+            for held in (context.house.positions.of(name), context.house.just_expired.get(name))
             if held
         ]
-        self._breaches += breaches(day, holdings, self._marker)
+        self._breaches += breaches(day, holdings, self._pricer)
         self._announce_rates(previous_day, day)
         self._liquidation.settled()
 
     def finish(self) -> simpy.Process:
         """Let the outstanding calls and defaults run their course, at the last prices."""
-        return self._desk.clock.env.process(self._finish())
+        return self._context.clock.env.process(self._finish())
 
-    def tables(self) -> dict[str, Table]:
+    def tables(self) -> dict[str, TypedRows]:
         """Everything recorded, by table name."""
-        desk = self._desk
-        house, records = desk.house, desk.records
+        context = self._context
+        house, records = context.house, context.records
         return {
-            "cash_flows": Table(CashFlow, house.ledger.cash_flows()),
-            "positions": Table(PositionRow, house.position_rows),
-            "exercises": Table(ExerciseRow, house.exercise_rows),
-            "deliveries": Table(DeliveryRow, house.deliveries.rows()),
-            "breaches": Table(BreachRow, self._breaches),
-            "margin": Table(rows.MarginRow, records.margin),
-            "balances": Table(rows.BalanceRow, records.balances),
-            "members": Table(rows.MemberRow, records.members),
-            "calls": Table(rows.CallRow, [rows.call_row(call) for call in desk.calls.made]),
-            "defaults": Table(DefaultRow, self._waterfall.defaults),
-            "waterfall": Table(WaterfallRow, self._waterfall.rows),
-            "transfers": Table(Transfer, house.ledger.transfers),
-            "timeline": Table(rows.TimelineRow, records.timeline),
+            "cash_flows": TypedRows(CashFlow, house.ledger.cash_flows()),
+            "positions": TypedRows(PositionRow, house.position_rows),
+            "exercises": TypedRows(ExerciseRow, house.exercise_rows),
+            "deliveries": TypedRows(DeliveryRow, house.deliveries.rows()),
+            "breaches": TypedRows(BreachRow, self._breaches),
+            "margin": TypedRows(rows.MarginRow, records.margin),
+            "balances": TypedRows(rows.BalanceRow, records.balances),
+            "members": TypedRows(rows.MemberRow, records.members),
+            "calls": TypedRows(rows.CallRow, [rows.call_row(call) for call in context.calls.made]),
+            "defaults": TypedRows(DefaultRow, self._waterfall.defaults),
+            "waterfall": TypedRows(WaterfallRow, self._waterfall.rows),
+            "transfers": TypedRows(Transfer, house.ledger.transfers),
+            "timeline": TypedRows(rows.TimelineRow, records.timeline),
         }
 
     def _owner(self, account: Account) -> str:
@@ -171,48 +172,52 @@ class MarginWorkflow:
         return self._owners.get(account.name) or holder.name
 
     def _call(self, day: date, cycle: str) -> None:
-        desk = self._desk
-        desk.valuation.set_margins(self.membership.members.values(), settled=cycle == END_OF_DAY)
+        context = self._context
+        context.valuation.set_margins(self.membership.members.values(), settled=cycle == END_OF_DAY)
         self._collection.review(cycle, self._collection.parties())
         self._waterfall.note_sound_members()
         self._defaults.close_late_positions()
-        desk.records.snapshot(day, cycle)
+        context.records.snapshot(day, cycle)
 
     def _is_live(self, day: date) -> bool:
-        return self._desk.valuation.today == day and self._desk.venue.is_live()
+        return self._context.valuation.today == day and self._context.market.is_live()
 
     def _live_cycle(self, day: date, cycle: str) -> None:
-        desk = self._desk
-        desk.venue.catch_up()
-        desk.house.pay_variation(day, desk.valuation.prices())
-        self._next_ad_hoc_ns = desk.clock.now_ns + desk.settings.ad_hoc_gap_minutes * MINUTE_NS
+        context = self._context
+        context.market.catch_up()
+        context.house.pay_variation(day, context.valuation.prices())
+        self._next_ad_hoc_ns = (
+            context.clock.now_ns + context.settings.ad_hoc_gap_minutes * MINUTE_NS
+        )
         self._call(day, cycle)
 
     def _intraday_cycle(self, day: date, time_ns: int) -> Steps:
-        yield self._desk.clock.at(time_ns, Step.CYCLE)
+        yield self._context.clock.at(time_ns, Step.CYCLE)
         if self._is_live(day):
             self._live_cycle(day, "intraday")
 
     def _ad_hoc_cycle(self, day: date, reason: str) -> Steps:
-        clock = self._desk.clock
+        clock = self._context.clock
         yield clock.at(self._next_ad_hoc_ns, Step.CYCLE)
         if self._ad_hoc_day == day:
             self._ad_hoc_day = None
         # A scheduled cycle that came in the meantime has done the job.
         if self._is_live(day) and clock.now_ns >= self._next_ad_hoc_ns:
-            self._desk.records.tell("cycle", "", f"An extra clearing cycle is run after {reason}.")
+            self._context.records.tell(
+                "cycle", "", f"An extra clearing cycle is run after {reason}."
+            )
             self._live_cycle(day, "ad_hoc")
 
-    def _follow(self, instruction: dated.Instruction) -> Steps:
-        desk = self._desk
-        yield desk.clock.at(to_ns(instruction.date, instruction.time), Step.INSTRUCTION)
+    def _follow(self, instruction: Instruction) -> Steps:
+        context = self._context
+        yield context.clock.at(to_ns(instruction.date, instruction.time), Step.INSTRUCTION)
         try:
-            if desk.valuation.today != instruction.date:
+            if context.valuation.today != instruction.date:
                 raise InputError(f"{instruction.time:%H:%M} is after that day's close")
-            dated.apply(desk, self._collection, instruction)
+            dated.apply(context, self._collection, instruction)
         except InputError as error:
             text = f"{dated.describe(instruction)} is refused: {'; '.join(error.problems)}"
-            desk.records.tell("refusal", "", f"{text[0].upper()}{text[1:]}.")
+            context.records.tell("refusal", "", f"{text[0].upper()}{text[1:]}.")
             warnings.warn(text, InputWarning, stacklevel=1)
 
     def _announce_rates(self, previous_day: date, day: date) -> None:
@@ -231,15 +236,15 @@ class MarginWorkflow:
                 f"The clearing house gives notice that margin on {rate.product} is "
                 f"{rows.money(cents)} a lot from {rate.date}."
             )
-            self._desk.records.tell("rate_notice", "", text, cents)
+            self._context.records.tell("rate_notice", "", text, cents)
         if coming := [rate.date for rate in announced if rate.date > day]:
             self._collection.prepare_for(max(coming))
 
     def _finish(self) -> Steps:
-        desk = self._desk
+        context = self._context
         self._liquidation.settled(last=True)
-        before = len(desk.house.ledger.transfers), len(desk.records.timeline)
-        yield from desk.clock.drain()
-        desk.house.check()
-        if before != (len(desk.house.ledger.transfers), len(desk.records.timeline)):
-            desk.records.snapshot(desk.valuation.today, "closing")
+        before = len(context.house.ledger.transfers), len(context.records.timeline)
+        yield from context.clock.drain()
+        context.house.check()
+        if before != (len(context.house.ledger.transfers), len(context.records.timeline)):
+            context.records.snapshot(context.valuation.today, "closing")

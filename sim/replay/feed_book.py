@@ -47,7 +47,7 @@ class ShownOrder:
     traded: int = 0  # under that ticket
 
 
-class Fill(NamedTuple):
+class FeedFill(NamedTuple):
     """Lots that the engine gave to a resting order."""
 
     order: ShownOrder
@@ -102,7 +102,7 @@ class FeedBook:
                 order.is_own = True
                 self._replace(order, self_match=_OWN)
 
-    def aggress(self, trade: FeedRecord) -> tuple[list[Fill], int]:
+    def aggress(self, trade: FeedRecord) -> tuple[list[FeedFill], int]:
         """Send an aggressor. Return its fills, and how many of its own orders it cancelled."""
         engine = self._engine
         if aggressor := self.orders.get(trade.order_id):  # a modify took it across the market
@@ -126,7 +126,7 @@ class FeedBook:
             if event.kind == EventKind.TRADED:
                 order = self._by_ticket[event.other_id]
                 order.traded += event.quantity
-                fills.append(Fill(order, event.price, event.quantity))
+                fills.append(FeedFill(order, event.price, event.quantity))
             elif event.reason == Reason.SELF_MATCH:
                 self.forget([self._by_ticket[event.order_id].order_id])
                 prevented += 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from orderbook.engine import Engine
 from rulebook.errors import InputError
 from sim.replay.feed import CANCEL, MODIFY, FeedRecord, Match, MatchEvent, events
-from sim.replay.feed_book import FeedBook, Fill, drain_checked
+from sim.replay.feed_book import FeedBook, FeedFill, drain_checked
 
 MAX_INSTRUMENTS = 200_000
 MAX_RESTING_ORDERS = 5_000_000
@@ -30,7 +30,7 @@ class Verdict(NamedTuple):
     """One match, as the exchange and the engine made it. Without a cause, they agree."""
 
     match: Match
-    fills: list[Fill]
+    fills: list[FeedFill]
     cause: Cause | None
     prevented_self_match: bool
     used_hidden_size: bool
@@ -93,7 +93,7 @@ class FeedReplay:
         book.resynchronise(filter(book.predates_file, strangers), [])
 
 
-def lots_by_order(fills: Iterable[Fill]) -> dict[int, int]:
+def lots_by_order(fills: Iterable[FeedFill]) -> dict[int, int]:
     """Total the fills, since the feed gives an iceberg one record for all its refills."""
     totals: dict[int, int] = {}
     for fill in fills:
@@ -102,7 +102,7 @@ def lots_by_order(fills: Iterable[Fill]) -> dict[int, int]:
 
 
 def _judge(
-    book: FeedBook, event: MatchEvent, match: Match, fills: list[Fill], prevented: int
+    book: FeedBook, event: MatchEvent, match: Match, fills: list[FeedFill], prevented: int
 ) -> Verdict:
     ours = lots_by_order(fills)
     cause = None if ours and ours == match.fills else _cause(book, event, match, ours)

@@ -17,7 +17,7 @@ from orderbook.messages import (
     batch,
 )
 from rulebook.sessions import Session, session, trade_date_of
-from sim.script import ScriptedOrder
+from sim.scenario.script import ScriptedOrder
 from sim.trading.gateway import Gateway
 
 _BATCH_MESSAGES = 4096

@@ -9,14 +9,14 @@ from typing import NamedTuple, TypeVar
 from msgspec.structs import replace
 
 from clearing.margin.nearby import rank_on
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.sessions import trade_date_of
-from sim.inputs import Inputs
-from sim.participants import Funded
-from sim.plan import Plan
-from sim.settlement_prices import SettlementPrices
+from sim.prices.settlements import SettlementPrices
+from sim.scenario.inputs import Inputs
+from sim.scenario.participants import Funded
+from sim.scenario.plan import Plan
 
 Books = dict[str, dict[Contract, int]]
 _Item = TypeVar("_Item")
@@ -95,9 +95,9 @@ def choose_as_of(inputs: Inputs, own_day: date | None, window_start: date | None
 
 
 def _are_priced(inputs: Inputs, contracts: Iterable[Contract], day: date) -> bool:
-    marker = Marker(inputs.catalogue, inputs.history)
+    pricer = Pricer(inputs.catalogue, inputs.history)
     with suppress(InputError):
-        return all(c.last_trade > day and marker.mark(c, day) for c in contracts)
+        return all(c.last_trade > day and pricer.mark(c, day) for c in contracts)
     return False
 
 

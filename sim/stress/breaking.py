@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
+from sim.stress.base_market import BaseMarket
 from sim.stress.cleared_days import Cleared
-from sim.stress.opening import Opening
 from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, OPENING, option_values_cents
 from sim.stress.shocks import Move, clear_shock
 from sim.sweep.runner import Job, grid
@@ -56,14 +56,14 @@ def searches(inputs: Inputs) -> list[Job]:
     return grid(of_members=groups, factor=STEPS, sign=(-1, 1))
 
 
-def search(opening: Opening, *, of_members: bool, factor: str, sign: int) -> Found:
+def search(market: BaseMarket, *, of_members: bool, factor: str, sign: int) -> Found:
     """The steps in one direction at which each breakage first happens, where it does."""
-    inputs = opening.inputs
+    inputs = market.inputs
 
     def test(steps: int, wanted: Sequence[Breakage]) -> set[Breakage]:
         shock = (Move(factor, sign * steps * STEPS[factor], factor == "level"),)
         book = inputs if of_members else _accounts_alone(inputs, wanted)
-        return set(_broken(clear_shock(opening, shock, book)))
+        return set(_broken(clear_shock(market, shock, book)))
 
     breakages = _member_breakages(inputs) if of_members else _account_breakages(inputs)
     return list(_climb(test, list(breakages)))

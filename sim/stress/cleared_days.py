@@ -9,27 +9,27 @@ import simpy
 from clearing.history import PriceHistory
 from clearing.house import MARKET, ClearingHouse
 from clearing.margin.model import build_model
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.volatility import Volatilities
 from rulebook.contracts import Contract
 from rulebook.sessions import session
 from sim.clock import Steps
 from sim.cycles.workflow import MarginWorkflow
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
 
 Rolls = Mapping[date, Mapping[Contract, Contract]]
 
 
 class Cleared(NamedTuple):
-    """A workflow that has run to its end, and the marker that priced it."""
+    """A workflow that has run to its end, and the pricer that priced it."""
 
     workflow: MarginWorkflow
-    marker: Marker
+    pricer: Pricer
 
 
-def marker_of(inputs: Inputs, history: PriceHistory) -> Marker:
+def pricer_of(inputs: Inputs, history: PriceHistory) -> Pricer:
     scenario = inputs.scenario
-    return Marker(
+    return Pricer(
         inputs.catalogue, history, missing=scenario.missing, volatilities=scenario.volatility
     )
 
@@ -45,11 +45,11 @@ def clear_days(
     scenario, calendar, days = inputs.scenario, inputs.catalogue.calendar(), inputs.trade_dates()
     prior_day = calendar.shift(days[0], -1)
     env = simpy.Environment(session(calendar, prior_day).close_ns)
-    house, marker = ClearingHouse(inputs.catalogue), marker_of(inputs, history)
+    house, pricer = ClearingHouse(inputs.catalogue), pricer_of(inputs, history)
     workflow = MarginWorkflow(
         env,
         house,
-        marker,
+        pricer,
         inputs.model or build_model(scenario.margin),
         accounts=scenario.accounts,
         members=scenario.members,
@@ -59,20 +59,20 @@ def clear_days(
 
     def steps() -> Steps:
         workflow.open(prior_day, days[-1])
-        marker.volatilities = volatilities or marker.volatilities
+        pricer.volatilities = volatilities or pricer.volatilities
         for day in days:
             workflow.begin_day(day)
             yield env.timeout(session(calendar, day).close_ns - env.now)
-            _roll(house, marker, day, (rolls or {}).get(day, {}))
+            _roll(house, pricer, day, (rolls or {}).get(day, {}))
             workflow.end_day(day)
         yield workflow.finish()
 
     env.run(env.process(steps()))
-    return Cleared(workflow, marker)
+    return Cleared(workflow, pricer)
 
 
 def _roll(
-    house: ClearingHouse, marker: Marker, day: date, rolls: Mapping[Contract, Contract]
+    house: ClearingHouse, pricer: Pricer, day: date, rolls: Mapping[Contract, Contract]
 ) -> None:
     """Trade out of each month and into the next, at the day's settlements and at no cost."""
     holdings = [
@@ -84,4 +84,4 @@ def _roll(
     for account, old, lots in holdings:
         for contract, bought in ((old, -lots), (rolls[old], lots)):
             sides = (account, MARKET) if bought > 0 else (MARKET, account)
-            house.book_trade(day, contract, *sides, abs(lots), marker.mark(contract, day).price)
+            house.book_trade(day, contract, *sides, abs(lots), pricer.mark(contract, day).price)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import bdtr, betaincinv
 
 from sim.stress.breaking import DEFAULTS, FUND, FUND_DRAWN, FUND_USED_UP, MISSES_CALL
-from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, Outcome
+from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, CaseOutcome
 
 PERCENTILES = (50, 90, 95, 99)
 _TAIL = 0.025
@@ -57,7 +57,7 @@ def chance(hits: int, size: int) -> tuple[float, float, float]:
     return round(hits / size, 6), round(low, 6), round(high, 6)
 
 
-def quantile_rows(outcomes: Sequence[Outcome]) -> Iterator[QuantileRow]:
+def quantile_rows(outcomes: Sequence[CaseOutcome]) -> Iterator[QuantileRow]:
     samples: dict[tuple[str, str | None], list[int]] = {
         ("peak_cash_need", None): [each.peak_need_cents for each in outcomes],
         ("cover_two", None): [each.cover_two.cover_two_cents for each in outcomes],
@@ -72,7 +72,7 @@ def quantile_rows(outcomes: Sequence[Outcome]) -> Iterator[QuantileRow]:
 
 
 def chance_rows(
-    outcomes: Sequence[Outcome], customers: Sequence[str], members: Sequence[str]
+    outcomes: Sequence[CaseOutcome], customers: Sequence[str], members: Sequence[str]
 ) -> Iterator[ChanceRow]:
     """`customers` and `members` are those that can fail."""
     hits: dict[tuple[str, str, str], int] = {}

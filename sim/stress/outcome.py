@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from clearing.waterfall import Exposure, Layer, cover_two
+from clearing.waterfall import Layer, StressLoss, cover_two
 from rulebook.clock import MINUTE_NS, to_ns
 from sim.cycles.collection import END_OF_DAY
 from sim.cycles.records import BalanceRow
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
 from sim.stress.book import all_without_limit
 from sim.stress.cleared_days import Cleared
 
@@ -63,7 +63,7 @@ class Failure(Struct, frozen=True):
     unpaid_cents: int
 
 
-class Outcome(Struct, frozen=True):
+class CaseOutcome(Struct, frozen=True):
     """`peak_need_cents` is of all the accounts together. `layers_cents` is the waterfall's use."""
 
     accounts: list[AccountOutcome]
@@ -96,7 +96,7 @@ class Outcome(Struct, frozen=True):
 class Trial(NamedTuple):
     """`cleared` is the run with the funds as stated, and in `held_on` nobody fails."""
 
-    outcome: Outcome
+    outcome: CaseOutcome
     cleared: Cleared
     held_on: Cleared
     needs: list[NeedRow]
@@ -124,7 +124,7 @@ def try_prices(inputs: Inputs, clear: Callable[[Inputs], Cleared]) -> Trial:
     layers = dict.fromkeys((layer.value for layer in Layer), 0)
     for row in tables["waterfall"]:
         layers[row.layer] += row.amount_cents
-    outcome = Outcome(
+    outcome = CaseOutcome(
         list(_accounts(cleared, needs, Counter(call.account for call in tables["calls"]))),
         *_peak_of_all(needs),
         calls=len(tables["calls"]),
@@ -187,13 +187,13 @@ def _peak_of_all(needs: Sequence[NeedRow]) -> tuple[int, int]:
 
 def option_values_cents(cleared: Cleared) -> Counter[tuple[date, str]]:
     """What each account's options are worth at each close; short ones count against it."""
-    marker, values = cleared.marker, Counter[tuple[date, str]]()
+    pricer, values = cleared.pricer, Counter[tuple[date, str]]()
     lot_values: dict[tuple[date, str], int] = {}
     for day, account, symbol, lots in cleared.workflow.tables()["positions"].rows:
-        contract = marker.catalogue.contract(symbol)
+        contract = pricer.catalogue.contract(symbol)
         if contract.is_option:
             if (day, symbol) not in lot_values:
-                price = marker.mark(contract, day).price
+                price = pricer.mark(contract, day).price
                 lot_values[day, symbol] = contract.product.lot_value_cents(price)
             values[day, account] += lots * lot_values[day, symbol]
     return values
@@ -219,9 +219,9 @@ def _covers(cleared: Cleared) -> Iterator[CoverRow]:
         exposures = []
         for name, member in membership.members.items():
             own_loss = sum(losses[account.name] for account in member.house_accounts)
-            exposures.append(Exposure(name, True, house_margins[eve, name], own_loss))
+            exposures.append(StressLoss(name, True, house_margins[eve, name], own_loss))
             exposures += [
-                Exposure(name, False, margins[eve, account.name], losses[account.name])
+                StressLoss(name, False, margins[eve, account.name], losses[account.name])
                 for account in member.customers
             ]
         cover = cover_two(exposures)

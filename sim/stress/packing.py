@@ -9,15 +9,15 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from rulebook.errors import InputError
-from sim.stress.opening import Opening
+from sim.stress.base_market import BaseMarket
 
 _Result = TypeVar("_Result")
 
 
-def task_on(opening: Opening, work: Callable[..., _Result]) -> Callable[..., _Result]:
+def task_on(market: BaseMarket, work: Callable[..., _Result]) -> Callable[..., _Result]:
     """`work(opening, **job)`. Each worker unpacks the opening once, however many jobs it runs."""
     try:
-        packed = zlib.compress(cloudpickle.dumps(opening), 1)
+        packed = zlib.compress(cloudpickle.dumps(market), 1)
     except Exception as error:
         raise InputError(
             f"the margin model cannot be sent to the worker processes: {error}; "
@@ -31,7 +31,7 @@ def _run(packed: bytes, work: Callable[..., _Result], **job: Any) -> _Result:
 
 
 @lru_cache(maxsize=1)
-def _unpacked(packed: bytes) -> Opening:
-    opening: Opening = pickle.loads(zlib.decompress(packed))
-    opening.read_changes()
-    return opening
+def _unpacked(packed: bytes) -> BaseMarket:
+    market: BaseMarket = pickle.loads(zlib.decompress(packed))
+    market.read_changes()
+    return market

@@ -6,11 +6,11 @@ import numpy as np
 
 from clearing.margin.changes import LEAST_DAYS, changes_by, common_days
 from clearing.volatility import Volatilities
-from sim.daily_paths import DAYS_A_YEAR
+from sim.prices.daily_paths import DAYS_A_YEAR
 from sim.randomness import Floats, stream
+from sim.stress.base_market import BaseMarket
 from sim.stress.cleared_days import clear_days
-from sim.stress.opening import Opening
-from sim.stress.outcome import Outcome, Trial, try_prices
+from sim.stress.outcome import CaseOutcome, Trial, try_prices
 
 DEGREES_OF_FREEDOM = 4
 # A price near zero still moves: a volatility is taken on a lot worth at least this.
@@ -20,13 +20,13 @@ _LEAST_LOT_DOLLARS = 20_000
 class RandomPaths:
     """How the opening's prices move. `basis` says where that came from."""
 
-    def __init__(self, opening: Opening) -> None:
-        deviations, correlation, self.basis = _from_history(opening) or _assumed(opening)
+    def __init__(self, market: BaseMarket) -> None:
+        deviations, correlation, self.basis = _from_history(market) or _assumed(market)
         values, vectors = np.linalg.eigh(correlation)
         # The symmetric root exists even where months move as one, and Cholesky's does not.
         root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
         self._loadings = root * deviations
-        self._seed, self._days = opening.inputs.scenario.seed, len(opening.days)
+        self._seed, self._days = market.inputs.scenario.seed, len(market.days)
 
     def moves(self, path: int) -> Floats:
         """Each day's distance from the opening prices. A day's tail is shared by all of them."""
@@ -37,42 +37,42 @@ class RandomPaths:
         # Not a matrix product, whose last bit can depend on the number of threads.
         return np.cumsum((draws[:, :, None] * self._loadings).sum(axis=1), axis=0)
 
-    def trial(self, opening: Opening, path: int) -> Trial:
+    def trial(self, market: BaseMarket, path: int) -> Trial:
         moves = self.moves(path)
-        return try_prices(opening.inputs, lambda each: clear_days(each, opening.moved(moves)))
+        return try_prices(market.inputs, lambda each: clear_days(each, market.moved(moves)))
 
-    def outcome(self, opening: Opening, path: int) -> Outcome:
-        return self.trial(opening, path).outcome
+    def outcome(self, market: BaseMarket, path: int) -> CaseOutcome:
+        return self.trial(market, path).outcome
 
 
-def _from_history(opening: Opening) -> tuple[Floats, Floats, str] | None:
+def _from_history(market: BaseMarket) -> tuple[Floats, Floats, str] | None:
     """Today's filtered volatility by nearby rank, and the last year's correlation."""
-    inputs = opening.inputs
+    inputs = market.inputs
     if inputs.scenario.volatility != Volatilities():
         return None
     changes = common_days(
         {
-            commodity.code: changes_by(inputs.catalogue, opening.history, commodity, opening.as_of)
-            for commodity in sorted({base.commodity for base in opening.prices})
+            commodity.code: changes_by(inputs.catalogue, market.history, commodity, market.as_of)
+            for commodity in sorted({base.commodity for base in market.prices})
         }
     )
     if min(len(each.rows) for each in changes.values()) < LEAST_DAYS:
         return None
     decay = inputs.scenario.margin.decay
-    ranked = [(changes[base.commodity.code], base.rank) for base in opening.prices]
+    ranked = [(changes[base.commodity.code], base.rank) for base in market.prices]
     past = np.array([each.filtered(rank, decay)[-LEAST_DAYS:] for each, rank in ranked])
     scaled = past / np.maximum(np.linalg.norm(past, axis=1, keepdims=True), 1e-12)
     correlation = scaled @ scaled.T
     np.fill_diagonal(correlation, 1)
     basis = (
-        f"each month's filtered volatility on {opening.as_of}, and the correlations of the "
+        f"each month's filtered volatility on {market.as_of}, and the correlations of the "
         f"{LEAST_DAYS} days before, from the price files"
     )
     return np.array([each.volatility(rank, decay) for each, rank in ranked]), correlation, basis
 
 
-def _assumed(opening: Opening) -> tuple[Floats, Floats, str]:
-    given, prices = opening.inputs.scenario.volatility, opening.prices
+def _assumed(market: BaseMarket) -> tuple[Floats, Floats, str]:
+    given, prices = market.inputs.scenario.volatility, market.prices
     deviations = [
         given.of(base.commodity.code)
         * max(abs(float(base.price)), _LEAST_LOT_DOLLARS / base.commodity.size)

@@ -11,10 +11,10 @@ from msgspec.structs import replace
 from clearing.margin.commodities import series_named
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
-from sim.inputs import Inputs
+from sim.scenario.inputs import Inputs
+from sim.stress.base_market import BaseMarket, BasePrice
 from sim.stress.book import for_each
 from sim.stress.cleared_days import Cleared, clear_days
-from sim.stress.opening import BasePrice, Opening
 
 STANDARD_GRID = (
     *(f"level={percent:+}%" for percent in (-10, 10, -20, 20, -35, 35, -50, 50)),
@@ -104,9 +104,9 @@ def _series(name: str, catalogue: Catalogue) -> str:
     return series
 
 
-def clear_shock(opening: Opening, shock: Shock, inputs: Inputs) -> Cleared:
+def clear_shock(market: BaseMarket, shock: Shock, inputs: Inputs) -> Cleared:
     """Clear the next day at the shocked prices. The moves add up, each from the opening price."""
-    moves = [[sum(move.of(base) for move in shock) for base in opening.prices]]
+    moves = [[sum(move.of(base) for move in shock) for base in market.prices]]
     usual = inputs.scenario.volatility
     scale = 1 + sum(float(move.size) for move in shock if move.factor == "volatility") / 100
     shocked = replace(
@@ -120,4 +120,4 @@ def clear_shock(opening: Opening, shock: Shock, inputs: Inputs) -> Cleared:
         raise InputError(
             f"--shock {shock_name(shock)} takes volatility to 1,000% a year or more; give less"
         ) from None
-    return clear_days(inputs, opening.moved(np.array(moves, dtype=float)), volatilities=shocked)
+    return clear_days(inputs, market.moved(np.array(moves, dtype=float)), volatilities=shocked)

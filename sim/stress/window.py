@@ -12,10 +12,10 @@ from clearing.margin.changes import branch
 from clearing.margin.nearby import held_rank, rank_on, same_nearby
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
-from sim.inputs import Inputs
-from sim.plan import Plan
-from sim.run import simulate
-from sim.settlement_prices import SettlementPrices
+from sim.prices.settlements import SettlementPrices
+from sim.run.simulation import simulate
+from sim.scenario.inputs import Inputs
+from sim.scenario.plan import Plan
 from sim.stress.book import Books, books_of, contracts_held, cut, for_each, holding, prices_at
 from sim.stress.cleared_days import Cleared, clear_days
 from sim.stress.outcome import Trial, try_prices
@@ -30,7 +30,7 @@ class MappingRow(NamedTuple):
     held_as: str
 
 
-class Window(NamedTuple):
+class WindowTrial(NamedTuple):
     """`inputs` has the positions as they open. `mapping` is empty if they stayed as they were."""
 
     inputs: Inputs
@@ -40,7 +40,7 @@ class Window(NamedTuple):
 
 def through_window(
     inputs: Inputs, as_of: date, first: date, last: date, progress: Callable[[float, str], None]
-) -> Window:
+) -> WindowTrial:
     """Positions from the window's own eve are run as they are, and expire. Others are mapped."""
     if as_of != inputs.catalogue.calendar().shift(first, -1):
         progress(0.0, f"Clearing {first} to {last}")
@@ -49,9 +49,9 @@ def through_window(
 
     def run(each: Inputs) -> Cleared:
         finished = simulate(dataclasses.replace(each, traders=deepcopy(each.traders)), progress)
-        return Cleared(finished.workflow, finished.prices.marker)
+        return Cleared(finished.workflow, finished.prices.pricer)
 
-    return Window(own, try_prices(own, run), [])
+    return WindowTrial(own, try_prices(own, run), [])
 
 
 def add_strike_prices(history: PriceHistory, inputs: Inputs, as_of: date) -> None:
@@ -69,7 +69,7 @@ def add_strike_prices(history: PriceHistory, inputs: Inputs, as_of: date) -> Non
             reason = f"an option is mapped by its distance from the money on {as_of}"
             raise InputError(f"{reason}: {problem}" for problem in error.problems) from None
     for option in contracts_held(options):
-        for key, day in prices.marker.needs(option, as_of):
+        for key, day in prices.pricer.needs(option, as_of):
             if history.get(key, day) is None and (quote := prices.history.get(key, day)):
                 history.add(key, day, *quote)
 
@@ -83,7 +83,7 @@ def require_live(inputs: Inputs, as_of: date) -> None:
         )
 
 
-def _mapped(inputs: Inputs, as_of: date, first: date, last: date) -> Window:
+def _mapped(inputs: Inputs, as_of: date, first: date, last: date) -> WindowTrial:
     window = cut(inputs, first, last)
     empty = holding(window, {})
     prices = SettlementPrices(empty, Plan(empty))
@@ -104,14 +104,14 @@ def _mapped(inputs: Inputs, as_of: date, first: date, last: date) -> Window:
         for day, held in schedule.items()
     ]
     trial = try_prices(mapped, lambda each: clear_days(each, branch(prices.history), rolls=rolls))
-    return Window(mapped, trial, sorted(mapping))
+    return WindowTrial(mapped, trial, sorted(mapping))
 
 
 def _schedule(
     prices: SettlementPrices, contract: Contract, as_of: date, closes: list[date]
 ) -> dict[date, Contract]:
     """The contract taken up at each close where it changes. All its prices are filled in."""
-    catalogue = prices.marker.catalogue
+    catalogue = prices.pricer.catalogue
     rank, calendar = held_rank(catalogue, contract, as_of), catalogue.calendar()
     schedule: dict[date, Contract] = {}
     held = None
@@ -121,7 +121,7 @@ def _schedule(
             prices.mark(held, day)
         if held is None or rank_on(catalogue, held, next_day) != rank:
             held = schedule[day] = same_nearby(
-                prices.marker, contract, as_of, day, through=next_day
+                prices.pricer, contract, as_of, day, through=next_day
             )
             prices.mark(held, day)
     return schedule

@@ -15,7 +15,7 @@ Arrivals = Generator[tuple[str, Reply], None, None]
 CLUSTER_WAIT_SECONDS = 20
 
 
-class _Crew:
+class _WorkerPool:
     """A worker process for each thread that brings a job, replaced when it dies."""
 
     def __init__(self) -> None:
@@ -41,28 +41,28 @@ class _Crew:
 
 
 def run_on_cores(task: bytes, jobs: Mapping[str, bytes], workers: int) -> Arrivals:
-    crew = _Crew()
+    pool = _WorkerPool()
     threads = ThreadPoolExecutor(workers)
     try:
-        keys = {threads.submit(crew.run, task, job): key for key, job in jobs.items()}
+        keys = {threads.submit(pool.run, task, job): key for key, job in jobs.items()}
         for future in as_completed(keys):
             yield keys[future], future.result()
     finally:
-        crew.stop()
+        pool.stop()
         threads.shutdown(cancel_futures=True)
 
 
 # On a Dask worker, by sweep. Jobs run in child processes there too: a crash then costs neither the
 # Dask worker nor the jobs beside it, and the worker's threads do not share one interpreter lock.
-_crews: dict[str, _Crew] = {}
+_pools: dict[str, _WorkerPool] = {}
 
 
 def _run_remotely(sweep_id: str, task: bytes, job: bytes) -> Reply:
-    return _crews.setdefault(sweep_id, _Crew()).run(task, job)
+    return _pools.setdefault(sweep_id, _WorkerPool()).run(task, job)
 
 
 def _stop_remotely(sweep_id: str) -> None:
-    _crews.setdefault(sweep_id, _Crew()).stop()
+    _pools.setdefault(sweep_id, _WorkerPool()).stop()
 
 
 def run_on_cluster(task: bytes, jobs: Mapping[str, bytes], address: str) -> Arrivals:

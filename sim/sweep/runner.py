@@ -18,16 +18,16 @@ from sim.sweep.executors import run_on_cluster, run_on_cores
 from sim.sweep.store import SweepStore, fingerprint
 from sim.sweep.worker import Reply
 
-Result = TypeVar("Result")
+_Value = TypeVar("_Value")
 Job = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[Result]):
+class JobOutcome(Generic[_Value]):
     """One job's result, or why it has none."""
 
     job: Job
-    result: Result | None
+    result: _Value | None
     error: str | None
 
 
@@ -37,16 +37,16 @@ def grid(**axes: Iterable[object]) -> list[Job]:
 
 
 def sweep(
-    task: Callable[..., Result],
+    task: Callable[..., _Value],
     jobs: Sequence[Job],
-    result_type: type[Result],
+    result_type: type[_Value],
     *,
     inputs: object,
     store: Path | None = None,
     workers: int | None = None,
     cluster: str | None = None,
     progress: Callable[[float, str], None] | None = None,
-) -> list[Outcome[Result]]:
+) -> list[JobOutcome[_Value]]:
     """Call `task(**job)` for each job, and return the outcomes in the order of the jobs.
 
     Each job gets a fresh copy of the task, in another process. Its result passes through JSON
@@ -104,11 +104,11 @@ def _standing(replies: Mapping[str, Reply], total: int) -> tuple[float, str]:
     return len(replies) / total, f"{len(replies)} of {total} runs"
 
 
-def _outcome(job: Job, reply: Reply, result_type: type[Result]) -> Outcome[Result]:
+def _outcome(job: Job, reply: Reply, result_type: type[_Value]) -> JobOutcome[_Value]:
     if reply.error is not None:
-        return Outcome(job, None, reply.error)
+        return JobOutcome(job, None, reply.error)
     try:
         result = msgspec.convert(json.loads(reply.result_json), result_type, str_keys=True)
     except msgspec.ValidationError as error:
-        return Outcome(job, None, f"the result is not of the type expected: {error}")
-    return Outcome(job, result, None)
+        return JobOutcome(job, None, f"the result is not of the type expected: {error}")
+    return JobOutcome(job, result, None)

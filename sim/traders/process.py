@@ -16,11 +16,12 @@ from rulebook.errors import InputError, InvariantError
 from rulebook.faults import fault_text
 from rulebook.sessions import Session
 from sim.clock import Steps
-from sim.cycles.venue import MarginCall
+from sim.cycles.market_access import MarginCall
 from sim.randomness import stream
-from sim.script import ScriptedOrder
+from sim.scenario.script import ScriptedOrder
+from sim.traders.notices import CallNotice, Fill, HaltNotice, Rejection, TradeNotice
 from sim.traders.terminal import Terminal
-from sim.traders.trader import CallNotice, Fill, HaltNotice, Rejection, TradeNotice, Trader
+from sim.traders.trader import Trader
 from sim.trading.exchange import Exchange
 
 _SHORTEST_INTERVAL_S = 0.001
@@ -31,7 +32,7 @@ _MOST_ORDERS_AN_INSTANT = 100_000
 class TraderProcess:
     """Tells one trader what happens, and delivers its orders after its latency."""
 
-    def __init__(self, exchange: Exchange, account: str, trader: Trader, seed: int) -> None:
+    def __init__(self, exchange: Exchange, account: str, trader: object, seed: int) -> None:
         self._exchange = exchange
         self._trader = trader
         self._name = f"the trader of {account!r} ({type(trader).__name__})"

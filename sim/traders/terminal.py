@@ -11,13 +11,13 @@ import msgspec
 import numpy as np
 
 from orderbook.arguments import Price, exact_price
-from orderbook.venue import Depth
+from orderbook.priced_engine import Depth
 from rulebook.clock import from_ns
 from rulebook.errors import InputError
 from rulebook.rounding import dollars
 from rulebook.sessions import trade_date_of
-from sim.script import Duration, OrderType, ScriptedOrder, SelfMatch, Side
-from sim.traders.trader import OpenOrder
+from sim.scenario.script import Duration, OrderType, ScriptedOrder, SelfMatch, Side
+from sim.traders.notices import OpenOrder
 from sim.trading.exchange import Exchange
 
 

@@ -16,8 +16,8 @@ from orderbook.messages import Reason, Records, State, rows
 from rulebook.contracts import Contract, Instrument
 from rulebook.errors import InvariantError
 from sim.clock import Steps
-from sim.crowd.flow import CROWD
-from sim.script import ScriptedOrder
+from sim.scenario.participants import CROWD
+from sim.scenario.script import ScriptedOrder
 from sim.trading.gateway import Gateway
 from sim.trading.tape import Tape, joined
 

@@ -7,10 +7,9 @@ from rulebook.clock import MINUTE_NS
 from rulebook.contracts import Instrument
 from rulebook.errors import InputWarning
 from rulebook.sessions import Session
-from sim.clock import Steps
-from sim.crowd.day_clock import instant
-from sim.scenario import Execution
-from sim.script import ScriptedOrder
+from sim.clock import Steps, instant
+from sim.scenario.schema import Execution
+from sim.scenario.script import ScriptedOrder
 from sim.trading.exchange import Exchange
 
 _LEVELS = 20

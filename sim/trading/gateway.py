@@ -14,8 +14,8 @@ from orderbook.messages import (
     Side,
     TimeInForce,
 )
-from orderbook.venue import OrderTerms
-from sim.script import ScriptedOrder
+from orderbook.priced_engine import OrderTerms
+from sim.scenario.script import ScriptedOrder
 
 FIRST_NAMED_ORDER = 2**48  # the crowd's orders have the numbers below
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from orderbook.messages import EVENT, EventKind, Records, buyers_first
 from rulebook.errors import InputError
-from sim.scenario import MOST_TRADES
+from sim.scenario.schema import MOST_TRADES
 from sim.trading.gateway import FIRST_NAMED_ORDER
 
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from clearing.history import PriceHistory
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from tests.clearing.june_2013 import history, june
 
 FROM_FUTURES = {
@@ -79,7 +79,7 @@ ASSESSED = {
 
 def final_price(catalogue, prices, symbol):
     contract = catalogue.contract(symbol)
-    mark = Marker(catalogue, prices).mark(contract, contract.last_trade)
+    mark = Pricer(catalogue, prices).mark(contract, contract.last_trade)
     assert mark.final
     return mark.price
 
@@ -116,7 +116,7 @@ def test_non_common_pricing_waits_for_a_leg_that_prices_after_the_last_trade(cat
         prices.add("BRNQ21", day, Decimal(91 if day == last else 70))
     for day in catalogue.calendar().days(first, last):
         prices.add("HOM21", day, Decimal(2))
-    marker, contract = Marker(catalogue, prices), catalogue.contract("HOBK21")
-    before, after = (marker.mark(contract, day) for day in (date(2021, 5, 28), date(2021, 6, 1)))
+    pricer, contract = Pricer(catalogue, prices), catalogue.contract("HOBK21")
+    before, after = (pricer.mark(contract, day) for day in (date(2021, 5, 28), date(2021, 6, 1)))
     assert (before.price, before.final) == (84 - 70, False)
     assert (after.price, after.final) == (84 - (20 * 70 + 91) // 21, True)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from clearing.history import PriceHistory
 from clearing.house import HOLDING, MARKET, ClearingHouse
-from clearing.ledger import Flow, Pocket
-from clearing.marks import Marker
+from clearing.ledger import CashFlowKind, LedgerAccount
+from clearing.marks import Pricer
 from clearing.shares import capped_pro_rata, pro_rata
 from rulebook.catalogue import Catalogue
 from rulebook.clock import to_ns
@@ -28,7 +28,7 @@ class Bench:
     def __init__(self):
         self.house = ClearingHouse(CATALOGUE)
         self.history = PriceHistory()
-        self.marker = Marker(CATALOGUE, self.history)
+        self.pricer = Pricer(CATALOGUE, self.history)
         for name in "abcd":
             self.house.open_account(name)
 
@@ -41,7 +41,7 @@ class Bench:
     def settle(self, day, **prices):
         for symbol, price in prices.items():
             self.history.add(symbol, day, Decimal(price))
-        self.house.settle(day, lambda each: self.marker.mark(each, day))
+        self.house.settle(day, lambda each: self.pricer.mark(each, day))
 
     def flows(self, account):
         rows = self.house.ledger.cash_flows()
@@ -79,7 +79,7 @@ def test_a_total_clears_like_its_trades(bench):
 def test_intraday_cycles_leave_one_row_for_the_day(bench):
     bench.carry("a", "CLM11", 2, "103.88")
     bench.house.pay_variation(may(11), lambda _: Decimal("99.68"))
-    assert bench.house.ledger.balance(Pocket("a")) == -840_000
+    assert bench.house.ledger.balance(LedgerAccount("a")) == -840_000
     bench.settle(may(11), CLM11="98.21")
     assert bench.flows("a") == [(may(11), "variation", "CLM11", -1_134_000)]
     assert bench.flows(MARKET) == [(may(11), "variation", "CLM11", 1_134_000)]
@@ -253,7 +253,7 @@ def test_a_cycle_stops_if_longs_differ_from_shorts(bench):
 
 
 def test_a_cycle_stops_if_the_house_is_not_flat(bench):
-    bench.house.ledger.pay(may(11), "a", Flow.VARIATION, "HOM11", 1)
+    bench.house.ledger.pay(may(11), "a", CashFlowKind.VARIATION, "HOM11", 1)
     with pytest.raises(InvariantError, match="not flat"):
         bench.settle(may(11))
 
@@ -274,7 +274,7 @@ def test_each_account_ends_with_its_trades_valued_at_the_last_price(days):
             expected[buyer] += gain
             expected[seller] -= gain
         bench.settle(may(day), CLN11=Decimal(settlement) / 100)
-    assert {name: bench.house.ledger.balance(Pocket(name)) for name in "abcd"} == expected
+    assert {name: bench.house.ledger.balance(LedgerAccount(name)) for name in "abcd"} == expected
 
 
 @given(st.integers(0, 10**12), st.dictionaries(NAMES, st.integers(1, 10**9), min_size=1))

@@ -5,8 +5,8 @@ from fractions import Fraction
 import pytest
 
 from clearing.history import PriceHistory
-from clearing.listing import listing
-from clearing.marks import Marker
+from clearing.listed_strikes import listing
+from clearing.marks import Pricer
 from rulebook.errors import InputError, InputWarning
 from tests.clearing.june_2013 import history, june
 
@@ -16,8 +16,8 @@ GULF = "platts-gulf-ulsd"
 @pytest.fixture
 def mark(catalogue):
     def at(symbol, day, prices=None, **options):
-        marker = Marker(catalogue, prices or history(), **options)
-        return marker.mark(catalogue.contract(symbol), june(day))
+        pricer = Pricer(catalogue, prices or history(), **options)
+        return pricer.mark(catalogue.contract(symbol), june(day))
 
     return at
 
@@ -116,7 +116,7 @@ def test_the_latest_spread_to_an_assessment_is_held_flat(mark):
 @pytest.mark.parametrize("day", [3, 14, 28])
 def test_needs_are_exactly_the_prices_that_a_mark_reads(catalogue, mark, symbol, day):
     full, bare = history(), PriceHistory()
-    needs = Marker(catalogue, bare).needs(catalogue.contract(symbol), june(day))
+    needs = Pricer(catalogue, bare).needs(catalogue.contract(symbol), june(day))
     for key, needed_on in needs:
         bare.add(key, needed_on, full.get(key, needed_on).price)
     found = mark(symbol, day, bare)
@@ -137,22 +137,22 @@ def test_needs_are_exactly_the_prices_that_a_mark_reads(catalogue, mark, symbol,
     ],
 )
 def test_exposures_shrink_as_days_fix(catalogue, symbol, day, expected):
-    assert Marker(catalogue, history()).exposures(catalogue.contract(symbol), june(day)) == expected
+    assert Pricer(catalogue, history()).exposures(catalogue.contract(symbol), june(day)) == expected
 
 
 def test_strikes_follow_the_previous_days_settlement(catalogue):
-    marker, option = Marker(catalogue, history()), catalogue.option_month("OHN13")
-    monday, tuesday = (listing(marker, option, day=june(day)) for day in (17, 18))
+    pricer, option = Pricer(catalogue, history()), catalogue.option_month("OHN13")
+    monday, tuesday = (listing(pricer, option, day=june(day)) for day in (17, 18))
     assert (str(monday.at_the_money), len(monday.strikes)) == ("2.80", 61)
     # Ten more one-cent strikes, of which two were in the wing, and two more in the wing.
     assert (str(tuesday.at_the_money), len(tuesday.strikes)) == ("2.90", 71)
-    assert len(listing(marker, option, first_day=june(18)).strikes) == 61
+    assert len(listing(pricer, option, first_day=june(18)).strikes) == 61
 
 
 def test_strikes_on_a_day_without_prices_are_refused(catalogue):
     option = catalogue.option_month("CHQ13")
     with pytest.raises(InputError, match="HOQ13 on 2013-07-09"):
-        listing(Marker(catalogue, history()), option, day=date(2013, 7, 10))
+        listing(Pricer(catalogue, history()), option, day=date(2013, 7, 10))
 
 
 def test_a_copy_of_the_history_is_independent():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from clearing import option_models as models
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.volatility import Volatilities
 from rulebook.errors import InputError
 from tests.clearing.june_2013 import history, june
@@ -142,8 +142,8 @@ def test_an_american_option_that_cannot_move_is_worth_its_exercise(deviation, di
 
 
 def risk(catalogue, symbol, day=14, prices=None):
-    marker = Marker(catalogue, prices or history())
-    return marker.option_risk(catalogue.contract(symbol), june(day))
+    pricer = Pricer(catalogue, prices or history())
+    return pricer.option_risk(catalogue.contract(symbol), june(day))
 
 
 def test_each_contract_gives_its_model_the_right_inputs(catalogue, oracle):
@@ -191,7 +191,7 @@ def test_revaluation_broadcasts_and_holds_at_any_price(catalogue, symbol):
 def test_at_a_negative_price_the_mark_falls_back_to_bachelier_and_says_so(catalogue):
     prices = history()
     prices.add("CLN13", june(14), Decimal("-37.63"))
-    mark = Marker(catalogue, prices).mark(catalogue.contract("CHN13 C22"), june(14))
+    mark = Pricer(catalogue, prices).mark(catalogue.contract("CHN13 C22"), june(14))
     assert (mark.model, mark.price) == ("bachelier", Decimal("133.23"))  # 117.60 + 37.63 - 22
     assert "Kirk is not defined" in mark.notes[-1]
 
@@ -202,4 +202,4 @@ def test_at_a_negative_price_the_mark_falls_back_to_bachelier_and_says_so(catalo
 )
 def test_a_volatility_that_cannot_be_meant_is_refused(catalogue, volatilities):
     with pytest.raises(InputError, match="volatility"):
-        Marker(catalogue, history(), volatilities=volatilities)
+        Pricer(catalogue, history(), volatilities=volatilities)

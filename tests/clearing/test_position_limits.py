@@ -6,7 +6,7 @@ from decimal import Decimal
 import pytest
 
 from clearing.history import PriceHistory
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from clearing.position_limits import breaches
 
 
@@ -24,7 +24,7 @@ def breached(catalogue):
             (owner, {catalogue.contract(symbol): lots for symbol, lots in positions.items()})
             for owner, positions in holdings
         ]
-        rows = breaches(date(2011, 5, day), held, Marker(catalogue, history))
+        rows = breaches(date(2011, 5, day), held, Pricer(catalogue, history))
         return [(row.group, row.month, row.kind, row.quantity, row.level) for row in rows]
 
     return test

@@ -96,7 +96,7 @@ def test_the_eia_workbook_settles_with_a_warning_or_names_its_hole(shared):
         assert str(settle("MPZ14", prices=workbook)[0].price) == "2.0090"
         with pytest.raises(InputError, match="HOZ21 on 2021-11-26"):
             settle("MPX21", prices=workbook)
-    assert any("decimals" in str(doubt.message) for doubt in doubts)
+    assert any("decimals" in str(warn.message) for warn in doubts)
 
 
 def test_settle_prints_exact_strings_and_the_working(cli, june_file):

@@ -15,7 +15,7 @@ from rulebook.sessions import session
 from sim.crowd.day_clock import DayClock
 from sim.crowd.fair_value import FairValues, Outline
 from sim.crowd.quote_horizon import LONGEST_LIFE_S, MICROSECONDS, Horizon
-from sim.scenario import Anchors
+from sim.scenario.schema import Anchors
 from tests.sim.drills import drill, rows
 
 DAY = date(2013, 6, 4)

@@ -14,7 +14,7 @@ from nyharbor.loading import Request, load
 from orderbook.messages import EventKind
 from rulebook.clock import to_ns
 from rulebook.sessions import trade_date_of
-from sim.run import simulate
+from sim.run.simulation import simulate
 
 WEEKS = {
     "Memorial Day and HO's expiry": (date(2011, 5, 26), date(2011, 6, 2)),

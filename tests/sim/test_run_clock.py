@@ -6,7 +6,7 @@ import pytest
 
 import nyharbor
 from nyharbor.loading import Request, load
-from sim.run import simulate
+from sim.run.simulation import simulate
 from tests.sim.drills import drill, rows, scenario_file
 
 HEADER = "time,account,order_id,symbol,side,quantity,price\n"

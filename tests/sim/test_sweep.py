@@ -99,13 +99,13 @@ def test_a_result_of_the_wrong_type_is_that_job_s_failure():
 
 
 def test_nan_and_warnings_survive_the_store(tmp_path):
-    def doubtful(seed):
+    def candidates(seed):
         warnings.warn("three decimals", InputWarning, stacklevel=1)
         return math.nan
 
     for _ in range(2):
         with pytest.warns(InputWarning, match="three decimals") as caught:
-            outcomes = sweep(doubtful, grid(seed=[1, 2]), float, inputs=0, store=tmp_path / "s")
+            outcomes = sweep(candidates, grid(seed=[1, 2]), float, inputs=0, store=tmp_path / "s")
         assert len(caught) == 1
         assert all(math.isnan(outcome.result) for outcome in outcomes)
 

@@ -7,7 +7,7 @@ from clearing.history import PriceHistory
 from clearing.margin.model import assess, build_model
 from clearing.margin.request import MarginRequest
 from clearing.margin.settings import MarginRate, MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 
 CATALOGUE = Catalogue.builtin()
@@ -29,17 +29,17 @@ def market(days=(DAY,), months=8, **prices):
                 future = CATALOGUE.nearby(code, day, rank)
                 value = price(number, future) if callable(price) else price
                 history.add(future.symbol, day, Decimal(value))
-    return Marker(CATALOGUE, history)
+    return Pricer(CATALOGUE, history)
 
 
 def days_to(last, count):
     return CALENDAR.days(CALENDAR.shift(last, 1 - count), last)
 
 
-def margin_of(positions, marker=None, day=DAY, *, live=None, rates_day=None, **settings):
+def margin_of(positions, pricer=None, day=DAY, *, live=None, rates_day=None, **settings):
     chosen = MarginSettings(**({"rates": RATES} | settings))
     request = MarginRequest(
-        day, {"a": positions}, marker or market(), live=live, rates_day=rates_day
+        day, {"a": positions}, pricer or market(), live=live, rates_day=rates_day
     )
     return assess(build_model(chosen), request, chosen)["a"]
 

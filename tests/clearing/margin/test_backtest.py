@@ -11,7 +11,7 @@ from clearing.margin.coverage import christoffersen, kupiec, traffic_light
 from clearing.margin.model import build_model
 from clearing.margin.nearby import same_nearby
 from clearing.margin.settings import MarginRate, MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from nyharbor.files.prices import read_prices
 from rulebook.errors import InputError
 from tests.clearing.margin.markets import CATALOGUE, DAY, days_to, market
@@ -59,24 +59,24 @@ def test_the_basel_zones():
 )
 def test_the_same_nearby_month_on_another_day(held, then):
     earlier = date(2012, 2, 7)
-    marker = market([earlier, DAY], HO=lambda n, _: 2 + n)
-    assert same_nearby(marker, contract(held), DAY, earlier).symbol == then
+    pricer = market([earlier, DAY], HO=lambda n, _: 2 + n)
+    assert same_nearby(pricer, contract(held), DAY, earlier).symbol == then
 
 
-def run(positions, marker, first, last, held_on=DAY, **options):
+def run(positions, pricer, first, last, held_on=DAY, **options):
     chosen = MarginSettings(**options)
     books = {name: {contract(s): n for s, n in book.items()} for name, book in positions.items()}
     return backtest(
-        build_model(chosen), books, marker, chosen, held_on=held_on, first=first, last=last
+        build_model(chosen), books, pricer, chosen, held_on=held_on, first=first, last=last
     )
 
 
 def test_a_backtest_across_a_roll_worked_by_hand():
     days = days_to(date(2013, 6, 24), 5)  # July crude ends on the 20th
     path = [100, 99, 96, 98, 98]
-    marker = market(days, CL=lambda n, future: path[n] + 10 * future.month.month)
+    pricer = market(days, CL=lambda n, future: path[n] + 10 * future.month.month)
     rates = (MarginRate("CL", DAY, Decimal(1000)), MarginRate("CL", days[2], Decimal(2000)))
-    result = run({"a": {"CLQ13": 1}}, marker, days[0], days[-1], rates=rates)
+    result = run({"a": {"CLQ13": 1}}, pricer, days[0], days[-1], rates=rates)
     assert [(row.margin_cents, row.loss_cents, row.breach) for row in result.days] == [
         (100_000, 100_000, False),
         (100_000, 300_000, True),
@@ -86,14 +86,14 @@ def test_a_backtest_across_a_roll_worked_by_hand():
     (found,) = result.statistics
     assert (found.coverage, found.peak_to_trough, found.peak_shortfall_cents) == (0.75, 2, 200_000)
     assert found.most_breaches_in_250_days == 1
-    two_days = run({"a": {"CLQ13": 1}}, marker, days[0], days[-1], rates=rates, horizon_days=2)
+    two_days = run({"a": {"CLQ13": 1}}, pricer, days[0], days[-1], rates=rates, horizon_days=2)
     assert [row.loss_cents for row in two_days.days] == [400_000, -200_000]
 
 
 def test_a_long_option_that_loses_its_premium_is_no_breach():
     days = days_to(DAY, 2)
-    marker = market(days, HO=lambda n, _: 3 - n)
-    (row,) = run({"a": {"OHU13 C2.00": 1}}, marker, *days).days
+    pricer = market(days, HO=lambda n, _: 3 - n)
+    (row,) = run({"a": {"OHU13 C2.00": 1}}, pricer, *days).days
     assert (row.margin_cents, row.breach) == (0, False)
     assert 0 < row.loss_cents <= row.option_value_cents
 
@@ -110,7 +110,7 @@ def test_hvar_covers_from_98_5_to_99_7_percent_of_2009_to_2022(shared):
     books = {"HO": {"HON13": 1}, "CL": {"CLN13": 1}, "crack": {"HON13": 1, "CLN13": -1}}
     books |= {f"-{name}": {s: -lots for s, lots in book.items()} for name, book in books.items()}
     result = run(
-        books, Marker(CATALOGUE, history), date(2009, 1, 2), date(2022, 12, 30), model="hvar"
+        books, Pricer(CATALOGUE, history), date(2009, 1, 2), date(2022, 12, 30), model="hvar"
     )
     assert [0.985 <= found.coverage <= 0.997 for found in result.statistics] == [True] * 6
     # Crude went from 18.27 to -37.63.

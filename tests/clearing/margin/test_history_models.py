@@ -12,7 +12,7 @@ import pytest
 from clearing.margin.procyclicality import RiskLevels, risk_levels
 from clearing.margin.request import MarginRequest
 from clearing.margin.settings import HvarSettings, MarginRate, MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.errors import InputWarning
 from tests.clearing.margin.markets import (
     CALENDAR,
@@ -72,10 +72,10 @@ def test_a_position_that_takes_four_days_to_close_pays_its_risk_twice():
 
 
 def test_filtering_agrees_with_a_plain_recursion():
-    marker, changes = random_market(), []
+    pricer, changes = random_market(), []
     for eve, day in pairwise(DAYS):
         symbol = CATALOGUE.nearby("CL", day, 3).symbol
-        prices = [marker.history.get(symbol, d).price for d in (eve, day)]
+        prices = [pricer.history.get(symbol, d).price for d in (eve, day)]
         changes.append(float(prices[1] - prices[0]))
 
     def deviation(known):
@@ -84,18 +84,18 @@ def test_filtering_agrees_with_a_plain_recursion():
     losses = [
         -1000 * changes[n] / deviation(changes[:n]) * deviation(changes) for n in range(20, 320)
     ]
-    margin = margin_of({"CLU13": 1}, marker, model="hvar", stress_weight=0)
+    margin = margin_of({"CLU13": 1}, pricer, model="hvar", stress_weight=0)
     assert charges(margin)["historical"] == pytest.approx(sorted(losses)[-3], abs=0.01)
-    gains = MarginRequest(DAY, {}, marker).past_gains({"CLU13": -2})
+    gains = MarginRequest(DAY, {}, pricer).past_gains({"CLU13": -2})
     assert gains == pytest.approx(-2000 * np.array(changes[20:]))
 
 
-def cut_at(marker, last):
-    history = type(marker.history)()
-    for key, day, quote in marker.history:
+def cut_at(pricer, last):
+    history = type(pricer.history)()
+    for key, day, quote in pricer.history:
         if day <= last:
             history.add(key, day, quote.price)
-    return Marker(CATALOGUE, history)
+    return Pricer(CATALOGUE, history)
 
 
 @pytest.mark.parametrize("model", ["span", "hvar"])
@@ -125,8 +125,8 @@ def test_a_growing_history_gives_what_a_whole_one_gives():
 
 def test_a_gap_in_the_file_is_not_one_day_s_move():
     days = [*days_to(date(2012, 1, 31), 300), *days_to(DAY, 2)]
-    marker = market(days, 24, CL=lambda n, _: n % 2 + (500 if n >= 300 else 50))
-    assert charges(margin_of({"CLU13": 1}, marker, rates=())) == {"scan": 1000}
+    pricer = market(days, 24, CL=lambda n, _: n % 2 + (500 if n >= 300 else 50))
+    assert charges(margin_of({"CLU13": 1}, pricer, rates=())) == {"scan": 1000}
 
 
 def test_months_without_history_are_named():

@@ -112,11 +112,11 @@ def whole_complex(shift):
     def price(unit):
         return lambda n, future: f"{(100 + shift + n * (7 + future.month.month) % 5) * unit:.2f}"
 
-    marker = market(days, 16, **{code: price(unit) for code, unit in units.items()})
+    pricer = market(days, 16, **{code: price(unit) for code, unit in units.items()})
     for name in CATALOGUE.assessments:
         for number, day in enumerate(days):
-            marker.history.add(name, day, Decimal(f"{(100 + shift + number % 3) / 42:.4f}"))
-    return marker
+            pricer.history.add(name, day, Decimal(f"{(100 + shift + number % 3) / 42:.4f}"))
+    return pricer
 
 
 def symbol_of(product):

@@ -109,8 +109,8 @@ def test_the_spot_month_and_the_end_of_a_spread(day, positions, expected):
 
 @pytest.mark.parametrize(("day", "days_left"), [(date(2013, 5, 31), 20), (DAY, 18)])
 def test_an_average_s_risk_shrinks_as_its_20_days_fix(day, days_left):
-    marker = market(days_to(day, 5))
-    assert charges(margin_of({"MPM13": 1}, marker, day)) == {"scan": 3900 * days_left / 20}
+    pricer = market(days_to(day, 5))
+    assert charges(margin_of({"MPM13": 1}, pricer, day)) == {"scan": 3900 * days_left / 20}
 
 
 def test_today_s_fixing_is_still_at_risk_during_the_day():

@@ -9,13 +9,13 @@ import simpy
 from clearing.history import PriceHistory
 from clearing.house import MARKET, ClearingHouse
 from clearing.margin.settings import MarginSettings
-from clearing.marks import Marker
+from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.clock import from_ns, to_ns
-from sim.cycles.instructions import Instruction
-from sim.cycles.venue import NoTrading, Trading
+from sim.cycles.market_access import NoTrading, Trading
 from sim.cycles.workflow import MarginWorkflow
-from sim.participants import AccountSpec, HouseSettings, MemberSpec
+from sim.scenario.instructions import Instruction
+from sim.scenario.participants import AccountSpec, HouseSettings, MemberSpec
 
 CATALOGUE = Catalogue.builtin()
 
@@ -72,7 +72,7 @@ class ToyMarket(NoTrading):
 class Story:
     """`prices` are {day: {symbol: settlement}}, and the first day is the one before the run."""
 
-    def __init__(self, prices, accounts, *, venue=None, model=None, history=None, **tables):
+    def __init__(self, prices, accounts, *, market=None, model=None, history=None, **tables):
         history = history or PriceHistory()
         for day, settlements in prices.items():
             for symbol, price in settlements.items():
@@ -80,19 +80,19 @@ class Story:
         self.prior, *self.days = prices
         self.env = simpy.Environment(to_ns(self.prior, time(18)))
         self.house = ClearingHouse(CATALOGUE)
-        if venue:
-            venue.story = self
+        if market:
+            market.story = self
         self.workflow = MarginWorkflow(
             self.env,
             self.house,
-            Marker(CATALOGUE, history),
+            Pricer(CATALOGUE, history),
             model or FlatMargin(),
             accounts=msgspec.convert(accounts, list[AccountSpec]),
             members=msgspec.convert(tables.get("members", []), list[MemberSpec]),
             settings=msgspec.convert(tables.get("house", {}), HouseSettings),
             margin=msgspec.convert(tables.get("margin", {}), MarginSettings),
             instructions=msgspec.convert(tables.get("instructions", []), list[Instruction]),
-            venue=venue,
+            market=market,
         )
 
     def at(self, day, moment, action):

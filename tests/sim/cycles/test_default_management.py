@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from clearing.ledger import Purpose
 from clearing.margin.model import build_model
 from clearing.margin.settings import MarginSettings
-from clearing.waterfall import CoverTwo, Exposure, Layer, cover_two
+from clearing.waterfall import CoverTwo, Layer, StressLoss, cover_two
 from nyharbor.files.prices import read_prices
 from tests.sim.cycles.margin_story import CATALOGUE, Story, ToyMarket
 
@@ -128,14 +128,14 @@ def test_an_auction_without_a_bidder_falls_back_on_the_market():
 
 def test_cover_two():
     exposures = [
-        Exposure("a", True, 100, 400),
-        Exposure("b", False, 100, 600),
-        Exposure("b", False, 900, -500),
-        Exposure("c", False, 100, 550),
-        Exposure("c", True, 200, 0),
+        StressLoss("a", True, 100, 400),
+        StressLoss("b", False, 100, 600),
+        StressLoss("b", False, 900, -500),
+        StressLoss("c", False, 100, 550),
+        StressLoss("c", True, 200, 0),
     ]
     assert cover_two(exposures) == CoverTwo(("b", "a"), 500 + 300)
-    assert cover_two([Exposure("a", True, 100, 50)]) == CoverTwo((), 0)
+    assert cover_two([StressLoss("a", True, 100, 50)]) == CoverTwo((), 0)
 
 
 def amounts(most):
@@ -180,15 +180,15 @@ def stories(draw):
     price = st.integers(-4_000, 20_000).map(lambda cents: Decimal(cents) / 100)
     path = draw(st.lists(price, min_size=2, max_size=4))
     prices = {date(2013, 6, 3 + n): {"CLQ13": each} for n, each in enumerate(path)}
-    venue = draw(st.none() | price.map(ToyMarket))
-    return prices, accounts, members, house, venue
+    market = draw(st.none() | price.map(ToyMarket))
+    return prices, accounts, members, house, market
 
 
 @settings(max_examples=250)
 @given(stories())
 def test_any_market_members_and_failures(drawn):
-    prices, accounts, members, house, venue = drawn
-    story = Story(prices, accounts, members=members, house=house, venue=venue).run()
+    prices, accounts, members, house, market = drawn
+    story = Story(prices, accounts, members=members, house=house, market=market).run()
     check_every_cent(story)
     check_order_and_caps(story, members, house)
     check_segregation(story)

@@ -119,7 +119,7 @@ def test_one_customers_excess_does_not_cover_anothers_shortfall():
 def test_an_intraday_call_is_not_made_again_at_the_close():
     market = ToyMarket("98")
     account = fund(cash=60_000, credit_line=10**6, credit_draw_minutes=30)
-    story = Story(crude("100", "98"), [account], venue=market).run()
+    story = Story(crude("100", "98"), [account], market=market).run()
     assert story.calls() == [("fund", 15_000, "04 13:00", "met")]
     assert [(call.account, call.amount) for call in market.notices] == [("fund", 15_000)]
     assert [row.amount_cents for row in story.tables["cash_flows"]] == [-2_000_000, 2_000_000]
@@ -129,20 +129,20 @@ def test_a_spread_future_is_marked_intraday_from_its_legs():
     prices = {june(day): {"CLQ13": "100", "CLU13": "100", "HOQ13": "3"} for day in (3, 4)}
     market = ToyMarket("98")
     market.live_price = lambda contract: Decimal(98) if contract.product.code == "CL" else None
-    story = Story(prices, [{"name": "a", "positions": {"HKN13": 1}}], venue=market).run()
+    story = Story(prices, [{"name": "a", "positions": {"HKN13": 1}}], market=market).run()
     results = [(row.cycle, row.result_cents) for row in story.tables["balances"]]
     assert results == [("opening", 0), ("intraday", 200_000), ("end_of_day", 0)]
 
 
 def test_a_call_lapses_if_the_account_trades_out_of_it():
-    story = Story(crude("100", "98"), [fund(cash=60_000)], venue=ToyMarket("98"))
+    story = Story(crude("100", "98"), [fund(cash=60_000)], market=ToyMarket("98"))
     sale = (june(4), CATALOGUE.contract("CLQ13"), "market", "fund", 3, Decimal(98))
     story.at(june(4), time(12, 30), lambda: story.house.book_trade(*sale)).run()
     assert story.calls() == [("fund", 15_000, "04 13:00", "lapsed")]
 
 
 def test_ad_hoc_cycles_keep_a_gap():
-    story = Story(crude("100", "100"), [fund()], venue=ToyMarket("100"))
+    story = Story(crude("100", "100"), [fund()], market=ToyMarket("100"))
     for moment in (time(9), time(9, 5), time(9, 10), time(12, 10), time(16, 45), time(16, 50)):
         story.at(june(4), moment, lambda: story.workflow.request_cycle("a halt"))
     rows = story.run().tables["margin"]
@@ -153,7 +153,7 @@ def test_ad_hoc_cycles_keep_a_gap():
 def test_forced_sales_go_through_the_book_in_slices_and_wait_out_a_halt():
     market = ToyMarket("98", halt=(time(13, 2), time(13, 7)))
     house = {"liquidation_slices": 4}
-    story = Story(crude("100", "98"), [fund(cash=60_000)], venue=market, house=house).run()
+    story = Story(crude("100", "98"), [fund(cash=60_000)], market=market, house=house).run()
     assert market.orders == [("13:00", -3), ("13:01", -2), ("13:07", -3), ("13:08", -2)]
     assert market.suspended == ["fund"]
     assert story.equity("fund") == 40_000 - 10 * (3 * 3 + 2 * 5 + 3 * 8 + 2 * 10)
@@ -163,7 +163,7 @@ def test_forced_sales_go_through_the_book_in_slices_and_wait_out_a_halt():
 def test_a_forced_sale_causes_the_next_call(in_books, called):
     accounts = [fund(cash=60_000), fund(name="next", cash=70_500)]
     house = {"liquidate_in_books": in_books}
-    story = Story(crude("100", "98"), accounts, venue=ToyMarket("98"), house=house).run()
+    story = Story(crude("100", "98"), accounts, market=ToyMarket("98"), house=house).run()
     assert [account for account, *_ in story.calls()] == called
 
 
@@ -171,7 +171,7 @@ def test_what_the_book_does_not_take_goes_to_the_cost_model():
     market = ToyMarket("98")
     market.liquidate = lambda account, contract, lots: market.orders.append(lots)
     house = {"liquidation_slices": 2, "liquidation_minutes": 3}
-    story = Story(crude("100", "98"), [fund(cash=60_000)], venue=market, house=house).run()
+    story = Story(crude("100", "98"), [fund(cash=60_000)], market=market, house=house).run()
     assert market.orders == [-5, -10, -10, 0]
     assert story.equity("fund") == 40_000 - 500
 

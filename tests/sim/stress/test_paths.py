@@ -11,10 +11,10 @@ from clearing.history import PriceHistory
 from clearing.margin.changes import changes_by
 from clearing.margin.commodities import commodity_of
 from clearing.volatility import Volatilities
-from sim.inputs import Inputs
-from sim.participants import AccountSpec
-from sim.scenario import Scenario
-from sim.stress.opening import Opening
+from sim.scenario.inputs import Inputs
+from sim.scenario.participants import AccountSpec
+from sim.scenario.schema import Scenario
+from sim.stress.base_market import BaseMarket
 from sim.stress.paths import RandomPaths
 
 AS_OF = date(2013, 6, 3)
@@ -23,11 +23,11 @@ AS_OF = date(2013, 6, 3)
 def opening_of(catalogue, history, positions, days, **keys):
     accounts = (AccountSpec(name="desk", positions=positions),)
     scenario = Scenario(start=date(2013, 6, 4), end=date(2013, 6, 4), accounts=accounts, **keys)
-    return Opening(Inputs(scenario=scenario, catalogue=catalogue, history=history), AS_OF, days)
+    return BaseMarket(Inputs(scenario=scenario, catalogue=catalogue, history=history), AS_OF, days)
 
 
-def daily_changes(opening, paths):
-    random = RandomPaths(opening)
+def daily_changes(market, paths):
+    random = RandomPaths(market)
     return np.vstack([np.diff(random.moves(path), axis=0, prepend=0) for path in range(paths)])
 
 
@@ -42,7 +42,7 @@ def seesaw(catalogue):
 
 
 def test_assumed_changes_are_correlated_student_t(catalogue):
-    opening = opening_of(
+    market = opening_of(
         catalogue,
         PriceHistory(),
         {"CLZ13": 1, "HOZ13": 1},
@@ -50,7 +50,7 @@ def test_assumed_changes_are_correlated_student_t(catalogue):
         prior_settlements={"CLZ13": Decimal(100), "HOZ13": Decimal(3)},
         volatility=Volatilities(default=0.4, products={"HO": 0.2}, product_correlation=0.7),
     )
-    crude, diesel = daily_changes(opening, 200).T
+    crude, diesel = daily_changes(market, 200).T
     for changes, yearly in ((crude, 0.4 * 100), (diesel, 0.2 * 3)):
         scale = yearly / np.sqrt(252) / stats.t(4).std()
         assert stats.kstest(changes, stats.t(4, scale=scale).cdf).pvalue > 0.01
@@ -66,12 +66,12 @@ def test_a_price_history_sets_the_volatility(catalogue, seesaw):
 
 
 def test_one_moved_history_sees_neither_the_real_future_nor_another_path(catalogue, seesaw):
-    opening = opening_of(catalogue, seesaw, {"CLN13": 1}, 3)
-    opening.read_changes()
+    market = opening_of(catalogue, seesaw, {"CLN13": 1}, 3)
+    market.read_changes()
     crude = commodity_of(catalogue, "CL")
     for step in (5.0, -1.0):
-        history = opening.moved(np.outer([1, 2, 3], [step, step]))
+        history = market.moved(np.outer([1, 2, 3], [step, step]))
         assert history.days("CL")[-1] == date(2013, 6, 6)
-        for day in opening.days:
+        for day in market.days:
             assert changes_by(catalogue, history, crude, day).raw(1)[-1] == step
-    assert opening.history.days("CL")[-1] == AS_OF
+    assert market.history.days("CL")[-1] == AS_OF

@@ -25,7 +25,7 @@ class MarginCall(NamedTuple):
     due_ns: int
 
 
-class Venue(Protocol):
+class MarketAccess(Protocol):
     """The market at the simulated present."""
 
     def catch_up(self) -> None:
@@ -54,7 +54,7 @@ class Venue(Protocol):
 
 
 class NoTrading:
-    """The venue of a run whose days are cleared and not traded."""
+    """The market of a run whose days are cleared and not traded."""
 
     def catch_up(self) -> None:
         """There are no trades."""

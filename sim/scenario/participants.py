@@ -15,6 +15,8 @@ Name = Annotated[str, Meta(min_length=1, max_length=200)]
 Minutes = Annotated[int, Meta(ge=1, le=10_000)]
 Lots = Annotated[int, Meta(ge=-(10**9), le=10**9)]
 
+MAKERS, TAKERS, STOPS = CROWD = ("crowd makers", "crowd takers", "crowd stops")
+
 _MOST_DOLLARS = Decimal(10) ** 13
 
 

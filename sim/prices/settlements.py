@@ -14,15 +14,17 @@ from typing import NamedTuple
 
 from clearing.floating import day_list
 from clearing.history import series_of
-from clearing.marks import Mark, Marker
+from clearing.marks import Mark, Pricer
 from clearing.window import WindowPrice
 from rulebook.contracts import Contract
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import round_nearest
-from sim.daily_paths import DailyPaths
-from sim.inputs import Inputs
-from sim.plan import Plan
-from sim.scenario import HIGHEST_PRICE
+from sim.prices.daily_paths import DailyPaths
+from sim.scenario.inputs import Inputs
+from sim.scenario.plan import Plan
+from sim.scenario.schema import HIGHEST_PRICE
+
+COMPLEX = ("CL", "HO", "RB")
 
 _ASSESSMENT_STEP = Decimal("0.0001")
 _LONGEST_WINDOW = timedelta(days=45)
@@ -41,12 +43,12 @@ class SettlementRow(NamedTuple):
 
 
 class SettlementPrices:
-    """The run's price history, which grows a day at a time, and the marker that reads it."""
+    """The run's price history, which grows a day at a time, and the pricer that reads it."""
 
     def __init__(self, inputs: Inputs, plan: Plan) -> None:
         scenario, given = inputs.scenario, inputs.history
         self.history = given.copy()
-        self.marker = Marker(
+        self.pricer = Pricer(
             inputs.catalogue,
             self.history,
             missing=scenario.missing,
@@ -86,9 +88,9 @@ class SettlementPrices:
         plan, holes = self._plan, defaultdict[str, set[date]](set)
         for contract, first in plan.needed.items():
             first = max(plan.prior_day, self._calendar.shift(first, -1))
-            last = min(self.marker.final_day(contract), plan.days[-1])
+            last = min(self.pricer.final_day(contract), plan.days[-1])
             for day in self._calendar.days(first, last):
-                for key, needed_on in self.marker.needs(contract, day):
+                for key, needed_on in self.pricer.needs(contract, day):
                     if self._is_hole(contract, day, key, needed_on):
                         holes[key].add(needed_on)
         if holes:
@@ -103,7 +105,7 @@ class SettlementPrices:
     def mark(self, contract: Contract, day: date) -> Decimal:
         """A contract's price on a day whose settlement time has come."""
         self._fill(contract, day)
-        return self.marker.mark(contract, day).price
+        return self.pricer.mark(contract, day).price
 
     def settlement(self, future: Contract, day: date) -> Decimal | None:
         """The price of a future with prices of its own, on a day that is past; None if unknown."""
@@ -159,18 +161,18 @@ class SettlementPrices:
         shown = dict.fromkeys(also)
         for contract in self._watched:
             self._fill(contract, day)
-            needs = self.marker.needs(contract, day)
+            needs = self.pricer.needs(contract, day)
             shown |= dict.fromkeys(self._futures(key for key, on in needs if on == day))
         for contract in sorted(shown | self._watched, key=_listing_order):
             if contract in self._watched or self.settlement(contract, day) is not None:
                 self._write(contract, day)
-        self._watched = {c: None for c in self._watched if self.marker.final_day(c) > day}
+        self._watched = {c: None for c in self._watched if self.pricer.final_day(c) > day}
         self._windows = {}
         for key in [key for key in self._drift if (key, day) in self._plan.published]:
             del self._drift[key]
 
     def _write(self, contract: Contract, day: date) -> None:
-        mark, window = self.marker.mark(contract, day), self._windows.get(contract.symbol)
+        mark, window = self.pricer.mark(contract, day), self._windows.get(contract.symbol)
         notes = [*mark.notes]
         if window and window.price == mark.price and mark.source not in ("file", "published"):
             notes.append(window.basis)
@@ -223,8 +225,8 @@ class SettlementPrices:
         series = series_of(key)
         if series not in self._last_given:
             return False
-        if series == key or (self.marker.missing == "carry" and self.history.latest(key, day)):
-            return True  # the marker drops such a day or carries the last price, and says so
+        if series == key or (self.pricer.missing == "carry" and self.history.latest(key, day)):
+            return True  # the pricer drops such a day or carries the last price, and says so
         while self._may_trade_to(key, day) and self._plan.is_traded(day):
             day = self._calendar.shift(day, -1)
             if self.history.get(key, day):
@@ -238,10 +240,10 @@ class SettlementPrices:
         futures = contract.underlying if contract.is_option else (contract,)
         is_average = all(future.product.is_average for future in futures)
         if not (
-            is_average and self.marker.missing == "drop" and series_of(key) in self._last_given
+            is_average and self.pricer.missing == "drop" and series_of(key) in self._last_given
         ):
             return True
-        return needed_on == day and key in self.marker.exposures(contract, day)
+        return needed_on == day and key in self.pricer.exposures(contract, day)
 
     def _window_source(self, key: str, day: date, found: WindowPrice) -> str:
         prior = self.history.get(key, self._calendar.shift(day, -1))
@@ -254,7 +256,7 @@ class SettlementPrices:
         return min(max(price, -float(HIGHEST_PRICE)), float(HIGHEST_PRICE))
 
     def _fill(self, contract: Contract, day: date) -> None:
-        for key, needed_on in self.marker.needs(contract, day):
+        for key, needed_on in self.pricer.needs(contract, day):
             if self.history.get(key, needed_on) is not None:
                 continue
             if self._can_simulate(key, needed_on):
@@ -267,15 +269,15 @@ class SettlementPrices:
 
     def _hole(self, key: str, days: Iterable[date]) -> str:
         series, days = series_of(key), sorted(days)
-        mend = (
+        advice = (
             f"the price files cover {series}, so nothing is simulated in its place: add the price"
             if series in self._last_given
             else "give it with --prices, or in the scenario's [prior_settlements], [published] "
             "or [assumed]"
         )
         if series in self._last_given and self.history.latest(key, days[0]):
-            mend += ", or choose --missing carry"
-        return f"no price for {key} on {day_list(days)}; {mend}"
+            advice += ", or choose --missing carry"
+        return f"no price for {key} on {day_list(days)}; {advice}"
 
 
 def _listing_order(contract: Contract) -> tuple[bool, str, date, str]:

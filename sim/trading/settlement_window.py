@@ -12,14 +12,13 @@ from rulebook.contracts import Contract, Spread, TradeAt
 from rulebook.rounding import round_nearest
 from rulebook.sessions import Session
 from sim.clock import Clock, Step, Steps
-from sim.crowd.books import COMPLEX
-from sim.settlement_prices import SettlementPrices
+from sim.prices.settlements import COMPLEX, SettlementPrices
 from sim.trading.exchange import Exchange
 
 _ON_SCREEN = (TradeKind.REGULAR, TradeKind.AUCTION, TradeKind.IMPLIED)
 
 
-class Fixing:
+class SettlementWindow:
     """The settlement window and the markers of one trade date."""
 
     def __init__(self, exchange: Exchange, prices: SettlementPrices, session: Session) -> None:

@@ -11,8 +11,8 @@ from msgspec import Meta, Struct, field
 from clearing.margin.settings import MarginSettings
 from clearing.volatility import Volatilities
 from orderbook.limit_settings import LimitSettings
-from sim.cycles.instructions import Instruction
-from sim.participants import AccountSpec, HouseSettings, MemberSpec, Name
+from sim.scenario.instructions import Instruction
+from sim.scenario.participants import AccountSpec, HouseSettings, MemberSpec, Name
 
 FORMAT = 1
 MOST_DAYS = 7_500
@@ -32,7 +32,7 @@ Share = Annotated[float, Meta(ge=0, le=0.3)]
 PricesByDay = dict[date, dict[str, Decimal]]
 
 
-class Section(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class ScenarioTable(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """A TOML table whose keys are all known."""
 
 
@@ -48,7 +48,7 @@ def _check_local(times: Iterable[time | None]) -> None:
             raise ValueError(f"{moment} has an offset; give New York time, without one")
 
 
-class Anchors(Section, frozen=True, kw_only=True):
+class Anchors(ScenarioTable, frozen=True, kw_only=True):
     """What the fair value of one future passes through on a traded day."""
 
     open: Decimal | None = None
@@ -74,7 +74,7 @@ class Anchors(Section, frozen=True, kw_only=True):
             raise ValueError("`high_at` needs a `high`, and `low_at` a `low`")
 
 
-class Stops(Section, frozen=True, kw_only=True):
+class Stops(ScenarioTable, frozen=True, kw_only=True):
     """Stop orders that the crowd has resting from the open, spread evenly between two prices."""
 
     symbol: str
@@ -86,7 +86,7 @@ class Stops(Section, frozen=True, kw_only=True):
         _check_prices(self.between)
 
 
-class TradedDay(Section, frozen=True, kw_only=True):
+class TradedDay(ScenarioTable, frozen=True, kw_only=True):
     """One of `[[days]]`: a trade date with background order flow."""
 
     date: datetime.date
@@ -98,7 +98,7 @@ class TradedDay(Section, frozen=True, kw_only=True):
             raise ValueError(f"a day may have up to {MOST_STOP_CLUSTERS} `stops`; merge some")
 
 
-class Flow(Section, frozen=True, kw_only=True):
+class FlowSettings(ScenarioTable, frozen=True, kw_only=True):
     """`[flow]`: the background crowd. Shares are of a future's volume."""
 
     messages: Messages = 1_000_000
@@ -112,7 +112,7 @@ class Flow(Section, frozen=True, kw_only=True):
     impact_half_life_minutes: Annotated[float, Meta(gt=0, le=10_000)] = 20.0
 
 
-class Execution(Section, frozen=True, kw_only=True):
+class Execution(ScenarioTable, frozen=True, kw_only=True):
     """One of `[[executions]]`: an account buys or sells evenly over a stretch of time."""
 
     account: Name
@@ -128,7 +128,7 @@ class Execution(Section, frozen=True, kw_only=True):
             raise ValueError("`quantity` is 0; give lots to buy, or a negative number to sell")
 
 
-class TraderSpec(Section, frozen=True, kw_only=True):
+class TraderSpec(ScenarioTable, frozen=True, kw_only=True):
     """One of `[[traders]]`: a user's class, named as `file.py:Class`, that trades an account."""
 
     account: Name
@@ -138,7 +138,7 @@ class TraderSpec(Section, frozen=True, kw_only=True):
     parameters: dict[str, Any] = {}
 
 
-class Scenario(Section, frozen=True, kw_only=True):
+class Scenario(ScenarioTable, frozen=True, kw_only=True):
     """Everything that a run is given, but for the contents of the files that it names."""
 
     format: int = FORMAT
@@ -166,7 +166,7 @@ class Scenario(Section, frozen=True, kw_only=True):
     volatility: Volatilities = field(default_factory=Volatilities)
 
     days: tuple[TradedDay, ...] = ()
-    flow: Flow = field(default_factory=Flow)
+    flow: FlowSettings = field(default_factory=FlowSettings)
     limits: LimitSettings = field(default_factory=LimitSettings)
 
     accounts: tuple[AccountSpec, ...] = ()

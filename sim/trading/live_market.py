@@ -6,14 +6,14 @@ from decimal import Decimal
 from orderbook.messages import State
 from rulebook.contracts import Contract
 from rulebook.rounding import round_nearest
-from sim.cycles.venue import MarginCall, Trading
-from sim.script import ScriptedOrder
+from sim.cycles.market_access import MarginCall, Trading
+from sim.scenario.script import ScriptedOrder
 from sim.trading.exchange import Exchange
 
 _SWEEP_LEVELS = 40
 
 
-class LiveVenue:
+class LiveMarket:
     """`crowd_books` and `live` are set by the day that is being traded."""
 
     def __init__(self, exchange: Exchange) -> None:

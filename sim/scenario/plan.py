@@ -16,12 +16,11 @@ from rulebook.contracts import Contract, Instrument, TradeAt
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import is_multiple, padded
 from rulebook.sessions import session, trade_date_of
-from sim.bar_anchors import anchors_from_bars
-from sim.crowd.day_clock import instant
-from sim.crowd.flow import CROWD
-from sim.inputs import Inputs
-from sim.participants import AccountSpec, check_participants
-from sim.scenario import (
+from sim.clock import instant
+from sim.scenario.bar_anchors import anchors_from_bars
+from sim.scenario.inputs import Inputs
+from sim.scenario.participants import CROWD, AccountSpec, check_participants
+from sim.scenario.schema import (
     MOST_CROWD_DAYS,
     MOST_CROWD_FUTURES,
     MOST_MESSAGES,
@@ -32,7 +31,7 @@ from sim.scenario import (
     Stops,
     TradedDay,
 )
-from sim.script import ScriptedOrder
+from sim.scenario.script import ScriptedOrder
 
 Figures = dict[tuple[str, date], Decimal]
 _Traded = TypeVar("_Traded", bound=Instrument)

@@ -13,8 +13,8 @@ from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.rounding import round_nearest
 from rulebook.sessions import session
-from sim.bars import Bar
-from sim.scenario import HIGHEST_PRICE, MOST_LOTS, Anchors
+from sim.scenario.bars import Bar
+from sim.scenario.schema import HIGHEST_PRICE, MOST_LOTS, Anchors
 
 
 @dataclass(frozen=True)

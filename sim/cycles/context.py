@@ -6,14 +6,14 @@ from clearing.calls import Calls
 from clearing.house import ClearingHouse
 from clearing.membership import Membership
 from sim.clock import Clock
-from sim.cycles.records import Records
+from sim.cycles.market_access import MarketAccess
+from sim.cycles.records import Journal
 from sim.cycles.valuation import Valuation
-from sim.cycles.venue import Venue
-from sim.participants import HouseSettings
+from sim.scenario.participants import HouseSettings
 
 
 @dataclass(frozen=True)
-class Desk:
+class ClearingContext:
     """The books of the clearing house, its rules, and its view of the market."""
 
     clock: Clock
@@ -21,6 +21,6 @@ class Desk:
     membership: Membership
     calls: Calls
     valuation: Valuation
-    records: Records
+    records: Journal
     settings: HouseSettings
-    venue: Venue
+    market: MarketAccess

@@ -64,7 +64,7 @@ def day_number(day: date) -> int:
     return min(max((day - _EPOCH) // timedelta(days=1), 0), _LAST_EXPIRE_DAY)
 
 
-class Venue:
+class PricedEngine:
     """An engine and its listings. Each call that acts returns all events since the last one."""
 
     def __init__(self, engine: str | None = None) -> None:

@@ -7,15 +7,17 @@ from datetime import date
 from clearing.history import PriceHistory
 from clearing.margin.model import MarginModel
 from rulebook.catalogue import Catalogue
-from sim.bars import Bar
-from sim.scenario import Scenario
-from sim.script import ScriptedOrder
-from sim.traders.trader import Trader
+from sim.scenario.bars import Bar
+from sim.scenario.schema import Scenario
+from sim.scenario.script import ScriptedOrder
 
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """`history` has the user's prices, and `traders` maps an account to its trader."""
+    """`history` has the user's prices, and `traders` maps an account to its trader.
+
+    A trader is any object with some of the methods of `Trader`.
+    """
 
     scenario: Scenario
     catalogue: Catalogue
@@ -23,7 +25,7 @@ class Inputs:
     history: PriceHistory = field(default_factory=PriceHistory)
     orders: Sequence[ScriptedOrder] = ()
     bars: Sequence[Bar] = ()
-    traders: Mapping[str, Trader] = field(default_factory=dict)
+    traders: Mapping[str, object] = field(default_factory=dict)
     model: MarginModel | None = None
     engine: str | None = None
 

@@ -32,7 +32,7 @@ class Mix:
     most_lots_taken: int = 10
 
 
-class Flow:
+class MessageStream:
     """Draws messages, and sends them to its engine to learn which orders are left."""
 
     def __init__(self, engine: Engine, mix: Mix, seed: int) -> None:

@@ -15,9 +15,9 @@ from clearing.margin.nearby import rank_on
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.rounding import round_nearest
-from sim.inputs import Inputs
+from sim.prices.settlements import SettlementPrices
 from sim.randomness import Floats
-from sim.settlement_prices import SettlementPrices
+from sim.scenario.inputs import Inputs
 from sim.stress.book import contracts_held, cut, prices_at
 
 _ASSESSMENT_STEP = Decimal("0.0001")
@@ -33,7 +33,7 @@ class BasePrice(NamedTuple):
     price: Decimal
 
 
-class Opening:
+class BaseMarket:
     """`inputs` run over the `days` after `as_of`, and `history` holds nothing later than it."""
 
     def __init__(self, inputs: Inputs, as_of: date, days: int) -> None:
@@ -92,7 +92,7 @@ class Opening:
             key: None
             for contract in sorted({*contracts, *futures})
             for day in (self.as_of, *self.days)
-            for key, _ in prices.marker.needs(contract, day)
+            for key, _ in prices.pricer.needs(contract, day)
         }
         for key in needed:
             if series_of(key) != key:

@@ -13,16 +13,16 @@ from orderbook.market import Market
 from orderbook.messages import Records
 from rulebook.sessions import session
 from sim.clock import Steps
-from sim.crowd.books import COMPLEX, crowd_futures
+from sim.crowd.books import crowd_futures
+from sim.crowd.market_watch import QuoteRow
 from sim.cycles.workflow import MarginWorkflow
-from sim.inputs import Inputs
-from sim.plan import Plan
-from sim.settlement_prices import SettlementPrices
+from sim.prices.settlements import COMPLEX, SettlementPrices
+from sim.run.day import RunContext, TradingDay
+from sim.scenario.inputs import Inputs
+from sim.scenario.plan import Plan
 from sim.traders.process import TraderProcess
-from sim.trading.day import Floor, TradingDay
 from sim.trading.exchange import Exchange, Listener
-from sim.trading.live_venue import LiveVenue
-from sim.trading.market_watch import QuoteRow
+from sim.trading.live_market import LiveMarket
 
 Progress = Callable[[float, str], None]
 
@@ -31,7 +31,7 @@ _MESSAGES_A_QUIET_DAY = 20_000  # about what clearing a day costs, for the progr
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedRun:
     """The parts of a run that hold its results."""
 
     plan: Plan
@@ -47,7 +47,7 @@ class Finished:
 
 def simulate(
     inputs: Inputs, progress: Progress | None = None, listeners: Sequence[Listener] = ()
-) -> Finished:
+) -> FinishedRun:
     """Check the scenario, then run it. `listeners` are shown all the market's events."""
     return _Run(inputs, progress or (lambda _share, _doing: None)).run(listeners)
 
@@ -73,36 +73,36 @@ class _Run:
         self._env = simpy.Environment(session(self._calendar, plan.prior_day).close_ns)
         market = Market(catalogue, engine=inputs.engine, implieds=scenario.flow.implieds)
         self._exchange = exchange = Exchange(self._env, market, ClearingHouse(catalogue))
-        venue = LiveVenue(exchange)
+        live_market = LiveMarket(exchange)
         self._workflow = MarginWorkflow(
             self._env,
             exchange.house,
-            prices.marker,
+            prices.pricer,
             inputs.model or build_model(scenario.margin),
             accounts=plan.accounts,
             members=scenario.members,
             settings=scenario.clearing_house,
             margin=scenario.margin,
             instructions=scenario.instructions,
-            venue=venue,
+            market=live_market,
         )
         traders = {
             account: TraderProcess(exchange, account, trader, scenario.seed)
             for account, trader in inputs.traders.items()
         }
-        venue.notified = {account: trader.notify for account, trader in traders.items()}
+        live_market.notified = {account: trader.notify for account, trader in traders.items()}
         request_cycle = self._workflow.request_cycle
-        self._floor = Floor(
-            inputs, plan, prices, exchange, venue, [*traders.values()], request_cycle
+        self._context = RunContext(
+            inputs, plan, prices, exchange, live_market, [*traders.values()], request_cycle
         )
         self._halts_seen = 0
         exchange.listeners.append(self._notice_halts)
 
-    def run(self, listeners: Sequence[Listener]) -> Finished:
+    def run(self, listeners: Sequence[Listener]) -> FinishedRun:
         self._exchange.listeners += listeners
         self._env.run(self._env.process(self._days()))
-        return Finished(
-            self._plan, self._exchange, self._prices, self._workflow, self._floor.quotes
+        return FinishedRun(
+            self._plan, self._exchange, self._prices, self._workflow, self._context.quotes
         )
 
     def _days(self) -> Steps:
@@ -126,7 +126,7 @@ class _Run:
         self._watch_contracts(day)
         self._workflow.begin_day(day)
         if self._plan.is_traded(day):
-            trading = TradingDay(self._floor, hours, self._crowds.get(day, ()))
+            trading = TradingDay(self._context, hours, self._crowds.get(day, ()))
             yield from trading.trade(
                 lambda part: self._progress(done + share * part, f"Trading {day}")
             )
@@ -140,7 +140,7 @@ class _Run:
     def _watch_contracts(self, day: date) -> None:
         due = [contract for contract, first in self._plan.needed.items() if first <= day]
         for contract in (*due, *self._exchange.house.positions.contracts()):
-            if self._prices.marker.final_day(contract) >= day:
+            if self._prices.pricer.final_day(contract) >= day:
                 self._prices.watch(contract, day)
 
     def _script(self) -> Steps:

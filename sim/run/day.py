@@ -14,28 +14,28 @@ from sim.crowd.day_clock import DayClock
 from sim.crowd.dealer import Dealer
 from sim.crowd.flow import DayFlow
 from sim.crowd.impact import Impact
+from sim.crowd.market_watch import MarketWatch, QuoteRow
 from sim.crowd.process import Crowd
-from sim.inputs import Inputs
-from sim.plan import Plan, contracts_in
+from sim.prices.settlements import SettlementPrices
 from sim.randomness import stream
-from sim.settlement_prices import SettlementPrices
+from sim.scenario.inputs import Inputs
+from sim.scenario.plan import Plan, contracts_in
 from sim.traders.process import TraderProcess
 from sim.trading.exchange import Exchange
 from sim.trading.executions import execute
-from sim.trading.fixing import Fixing
-from sim.trading.live_venue import LiveVenue
-from sim.trading.market_watch import MarketWatch, QuoteRow
+from sim.trading.live_market import LiveMarket
+from sim.trading.settlement_window import SettlementWindow
 
 
 @dataclass
-class Floor:
+class RunContext:
     """What every traded day of a run shares."""
 
     inputs: Inputs
     plan: Plan
     prices: SettlementPrices
     exchange: Exchange
-    venue: LiveVenue
+    live_market: LiveMarket
     traders: Sequence[TraderProcess]
     request_cycle: Callable[[str], None]
     quotes: list[QuoteRow] = field(default_factory=list)
@@ -45,50 +45,50 @@ class Floor:
 class TradingDay:
     """`futures` are those that the crowd trades; with none, there is only scripted trading."""
 
-    def __init__(self, floor: Floor, session: Session, futures: Sequence[Contract]) -> None:
-        self._floor = floor
+    def __init__(self, run: RunContext, session: Session, futures: Sequence[Contract]) -> None:
+        self._run = run
         self._session = session
         self._futures = futures
         self._day = session.trade_date
-        self._prior_day: date = floor.inputs.catalogue.calendar().shift(self._day, -1)
-        self._prior = floor.prices.prior_settlements(self._day)
-        self._dealer = Dealer(floor.exchange, self._value)
+        self._prior_day: date = run.inputs.catalogue.calendar().shift(self._day, -1)
+        self._prior = run.prices.prior_settlements(self._day)
+        self._dealer = Dealer(run.exchange, self._value)
         self._crowd_books: set[int] = set()
 
     def trade(self, on_progress: Callable[[float], None]) -> Steps:
-        floor, session = self._floor, self._session
-        exchange, scenario = floor.exchange, floor.inputs.scenario
+        run, session = self._run, self._session
+        exchange, scenario = run.exchange, run.inputs.scenario
         exchange.day, exchange.on_visit = self._day, self._visit
         exchange.market.begin_day(session, self._prior, scenario.limits, scenario.rules)
         exchange.keep_deadline()
-        fixing = Fixing(exchange, floor.prices, session)
+        window = SettlementWindow(exchange, run.prices, session)
         processes = [
             *(self._crowd(on_progress) if self._futures else ()),
-            *(trader.trade(session) for trader in floor.traders),
+            *(trader.trade(session) for trader in run.traders),
             *(
                 execute(exchange, session, instrument, job)
-                for instrument, job in floor.plan.executions
+                for instrument, job in run.plan.executions
                 if job.date == self._day
             ),
-            fixing.settle(),
-            *fixing.markers(),
+            window.settle(),
+            *window.markers(),
         ]
         running = [exchange.env.process(process) for process in processes]
         yield exchange.at(session.periods[0].open_ns)
-        floor.venue.live = True
+        run.live_market.live = True
         yield exchange.env.all_of([*running, exchange.at(session.close_ns)])
-        floor.venue.catch_up()
-        floor.venue.live, floor.venue.crowd_books = False, {}
+        run.live_market.catch_up()
+        run.live_market.live, run.live_market.crowd_books = False, {}
         exchange.on_trades, exchange.on_visit = lambda _trades: None, exchange.market.add
 
     def _crowd(self, on_progress: Callable[[float], None]) -> list[Steps]:
-        floor, clock = self._floor, DayClock(self._session)
-        exchange, scenario = floor.exchange, floor.inputs.scenario
-        described = floor.plan.crowd_days[self._day]
+        run, clock = self._run, DayClock(self._session)
+        exchange, scenario = run.exchange, run.inputs.scenario
+        described = run.plan.crowd_days[self._day]
         plan = CrowdPlan(
-            floor.inputs, described, self._futures, floor.prices, clock, exchange.market.add
+            run.inputs, described, self._futures, run.prices, clock, exchange.market.add
         )
-        floor.venue.crowd_books = {each: exchange.market.add(each) for each in self._futures}
+        run.live_market.crowd_books = {each: exchange.market.add(each) for each in self._futures}
         self._crowd_books = {each.flow.book for each in plan.books}
         flow = DayFlow(
             clock,
@@ -96,16 +96,14 @@ class TradingDay:
             plan.stops,
             messages=scenario.flow.messages,
             accounts=exchange.crowd_accounts,
-            first_order_id=floor.next_crowd_order,
+            first_order_id=run.next_crowd_order,
             generator=stream(scenario.seed, "flow", self._day),
         )
         impact = Impact(plan.books, scenario.flow)
         exchange.on_trades = impact.add
         headline = plan.headline()
         large_move = scenario.clearing_house.ad_hoc_move
-        watch = MarketWatch(
-            exchange, clock, headline, floor.quotes, large_move, floor.request_cycle
-        )
+        watch = MarketWatch(exchange, clock, headline, run.quotes, large_move, run.request_cycle)
         priors = {
             each.flow.book: float(self._prior[each.instrument.symbol] / each.instrument.tick)
             for each in headline
@@ -114,7 +112,7 @@ class TradingDay:
 
         def trade() -> Steps:
             yield from Crowd(exchange, clock, plan.books, flow, impact).trade()
-            floor.next_crowd_order = flow.next_order_id
+            run.next_crowd_order = flow.next_order_id
 
         def tell_progress() -> None:
             on_progress(float(done[clock.second(exchange.now_ns)]))
@@ -123,28 +121,28 @@ class TradingDay:
 
     def _visit(self, instrument: Instrument) -> int:
         """Open a book if need be, and have the dealer quote it if the crowd is not there."""
-        floor = self._floor
+        run = self._run
         is_listed = instrument.last_trade >= self._day
         for contract in contracts_in(instrument) if is_listed else ():
             if contract.symbol not in self._prior:
-                floor.prices.watch(contract, self._day)
-                self._prior[contract.symbol] = floor.prices.mark(contract, self._prior_day)
-        book = floor.exchange.market.add(instrument)
+                run.prices.watch(contract, self._day)
+                self._prior[contract.symbol] = run.prices.mark(contract, self._prior_day)
+        book = run.exchange.market.add(instrument)
         if self._futures and is_listed and book not in self._crowd_books:
             self._dealer.quote(instrument, book)
         return book
 
     def _value(self, contract: Contract) -> Decimal:
-        return intraday_price(self._floor.prices.marker, contract, self._prior_day, self._live)
+        return intraday_price(self._run.prices.pricer, contract, self._prior_day, self._live)
 
     def _live(self, future: Contract) -> Decimal | None:
         """A month with no crowd has moved as far as the nearest month that has one."""
-        venue, prices = self._floor.venue, self._floor.prices
+        live_market, prices = self._run.live_market, self._run.prices
         months = [each for each in self._futures if each.product.code == future.product.code]
         if not months:
             return None
         nearest = min(months, key=lambda each: abs(each.month - future.month))
-        price = venue.live_price(nearest)
+        price = live_market.live_price(nearest)
         if price is None:
             return None
         return prices.mark(future, self._prior_day) + price - self._prior[nearest.symbol]

@@ -1,0 +1,1 @@
+"""Where a run's prices come from: files, published figures, trades or a simulation."""

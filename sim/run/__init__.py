@@ -1,0 +1,1 @@
+"""The run itself, which takes a scenario through its days."""
