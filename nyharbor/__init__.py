@@ -7,6 +7,8 @@ first use, so that asking for a contract's terms does not load the numerical lib
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from nyharbor.shadowing import import_our_packages
+
 if TYPE_CHECKING:
     from clearing.margin.model import MarginModel as MarginModel
     from clearing.margin.request import Margin as Margin
@@ -65,6 +67,8 @@ _EXPORTS = {
     "rulebook.errors": "InputError InputWarning",
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+import_our_packages()
 
 if not TYPE_CHECKING:
     __all__ = list(_HOMES)
