@@ -1,6 +1,7 @@
 """Run one scenario under several rule sets, parameters or margin models, on the same seeds."""
 
 import datetime
+import re
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
@@ -20,6 +21,7 @@ from nyharbor.report.compare_report import compare_report
 from nyharbor.result import Result
 from rulebook.errors import InputError, InputWarning
 from sim.sweep.runner import JobOutcome, grid, sweep
+from sim.sweep.store import discard_store
 from sim.traders.trader import Trader
 
 MOST_SEEDS = 10_000
@@ -91,8 +93,9 @@ def compare(
         _warn_once(str(each.message) for each in on_loading)
         first_seed = cases[0].loaded.inputs.scenario.seed
         chosen = range(first_seed, first_seed + seeds)
-        with warnings.catch_warnings(record=True) as on_running:
-            warnings.simplefilter("always", InputWarning)
+        with warnings.catch_warnings():
+            for each in on_loading:
+                warnings.filterwarnings("ignore", re.escape(str(each.message)) + r"\Z")
             outcomes = sweep(
                 partial(measure_run, {case.identity: case.loaded for case in cases}),
                 grid(seed=chosen, case=[case.identity for case in cases]),
@@ -103,8 +106,6 @@ def compare(
                 cluster=cluster,
                 progress=progress,
             )
-        said = {str(each.message) for each in on_loading}
-        _warn_once(str(each.message) for each in on_running if str(each.message) not in said)
         runs, failures = _sorted_out(cases, outcomes)
     result = results(cases, chosen, runs, failures, warned)
     if out is None or store is None:
@@ -112,7 +113,7 @@ def compare(
     report = compare_report(result.summary, result.tables)
     folder = write_folder(out, result.summary, result.tables, report=report, parquet=parquet)
     if not failures:
-        store.unlink(missing_ok=True)
+        discard_store(store)
     return Result(result.summary, result.tables, folder)
 
 

@@ -24,6 +24,7 @@ from nyharbor.tables import price_places
 from rulebook.errors import InputError, InputWarning
 from sim.scenario.schema import MOST_DAYS
 from sim.stress.book import AsOf
+from sim.sweep.store import discard_store
 
 DEFAULT_DAYS = 5
 MOST_PATHS = 100_000
@@ -103,7 +104,7 @@ def stress(
     if out is not None:
         result = _saved(result, read, out, parquet)
     if sweeping.spent_store is not None:
-        sweeping.spent_store.unlink(missing_ok=True)
+        discard_store(sweeping.spent_store)
     return result
 
 

@@ -15,6 +15,7 @@ import msgspec
 
 from rulebook.errors import InputError, InputWarning
 from sim.sweep.executors import run_on_cluster, run_on_cores
+from sim.sweep.make import difference
 from sim.sweep.store import SweepStore, fingerprint
 from sim.sweep.worker import Reply
 
@@ -53,6 +54,7 @@ def sweep(
     into `result_type`, so a result read from `store` equals one computed now. `inputs` is all,
     beside the job, that decides a result: the resolved scenario and the hashes of its files.
     A store made from other inputs is refused. Failed jobs are not stored, so they run again.
+    What another make stored is left as it is, with a warning, and those jobs run again too.
     """
     if workers is not None and workers < 1:
         raise InputError(f"--workers is {workers}; give 1 or more")
@@ -67,20 +69,48 @@ def sweep(
         replies = {key: earlier[key] for key in distinct if key in earlier}
         waiting = {key: _pickled(job) for key, job in distinct.items() if key not in replies}
         if waiting:
+            if saved:
+                _warn_of_foreign_sweeps(saved, len(waiting), len(distinct))
             report(*_standing(replies, len(distinct)))
             arrivals = (
                 run_on_cores(_pickled(task), waiting, workers or _cores())
                 if cluster is None
                 else run_on_cluster(_pickled(task), waiting, cluster)
             )
+            has_unsaved = False
             for key, reply in stack.enter_context(closing(arrivals)):
                 if saved and reply.error is None:
-                    saved.add(key, reply)
+                    if reply.make == saved.make:
+                        saved.add(key, reply)
+                    elif not has_unsaved:
+                        has_unsaved = True
+                        _warn_of_unsaved(difference(reply.make, saved.make))
                 replies[key] = reply
                 report(*_standing(replies, len(distinct)))
     for text in dict.fromkeys(text for key in keys for text in replies[key].warnings):
         warnings.warn(text, InputWarning, stacklevel=2)
     return [_outcome(job, replies[key], result_type) for key, job in zip(keys, jobs, strict=True)]
+
+
+def _warn_of_foreign_sweeps(saved: SweepStore, waiting: int, total: int) -> None:
+    for path, make, results in saved.foreign:
+        if results:
+            warnings.warn(
+                f"{path} holds {results:,} saved result{'s' if results > 1 else ''} from "
+                f"{difference(make, saved.make)}, whose figures may differ, so none is reused; "
+                f"runs to do: {waiting:,} of {total:,}. The file is kept until you delete it",
+                InputWarning,
+                stacklevel=3,
+            )
+
+
+def _warn_of_unsaved(theirs: str) -> None:
+    warnings.warn(
+        f"a worker has {theirs}, so its figures may differ, and are not saved to resume from; "
+        "install the same versions here and on the workers",
+        InputWarning,
+        stacklevel=3,
+    )
 
 
 def _cores() -> int:

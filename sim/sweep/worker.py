@@ -18,19 +18,30 @@ from typing import IO, cast
 import msgspec
 
 from rulebook.errors import InputWarning
+from sim.sweep.make import HOME, Make, this_make
 
 # The sweep fills the cores itself, and a sum split over threads can differ in its last bit.
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1"
 )
+# The path that a worker inherits may hold a user's own `sim.py`, so our packages are taken first.
+_START = f"""
+import sys
+sys.path.insert(0, sys.argv[1])
+import rulebook, orderbook, clearing, sim
+del sys.path[0]
+from {__name__} import serve
+serve()
+"""
 
 
-class Reply(msgspec.Struct, frozen=True):
-    """What came of one job."""
+class Reply(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What came of one job, and the make that computed it."""
 
     result_json: str = "null"
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    make: Make = {}
 
 
 class Worker:
@@ -38,7 +49,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            [sys.executable, "-P", "-c", _START, HOME],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
@@ -95,8 +106,9 @@ def serve() -> None:
     os.dup2(2, 1)
     inbox: SimpleQueue[tuple[bytes, bytes]] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
+    make = this_make()
     while True:
-        reply = _attempt(*inbox.get())
+        reply = msgspec.structs.replace(_attempt(*inbox.get()), make=make)
         sys.stdout.flush()
         replies.write(msgspec.json.encode(reply) + b"\n")
         replies.flush()

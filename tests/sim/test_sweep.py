@@ -16,8 +16,9 @@ import msgspec
 import pytest
 
 from rulebook.errors import InputError, InputWarning
-from sim.sweep import executors
+from sim.sweep import executors, make
 from sim.sweep.runner import grid, sweep
+from sim.sweep.store import discard_store
 
 
 class Draw(msgspec.Struct):
@@ -135,8 +136,7 @@ def test_a_torn_header_is_completed(tmp_path):
     ("inputs", "old", "new", "message"),
     [
         ("other", b"", b"", "results of other inputs"),
-        ("same", b'"format_version":1', b'"format_version":2', "format version 2"),
-        ("same", b'"nyharbor":"', b'"nyharbor":"9', "from nyharbor 9"),
+        ("same", b'"format_version":2', b'"format_version":3', "format version 3"),
         ("same", b"{", b"\xff notes", "not a sweep's results"),
     ],
 )
@@ -148,6 +148,51 @@ def test_a_store_from_elsewhere_is_refused_and_left_alone(tmp_path, inputs, old,
     with pytest.raises(InputError, match=message):
         sweep(draw, grid(seed=[1]), Draw, inputs=inputs, store=store)
     assert store.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("part", "cause"),
+    [
+        ("nyharbor", "from nyharbor 9"),
+        ("numpy", "from numpy 9"),
+        ("Python", "from Python 9"),
+        ("source", "from another build"),
+    ],
+)
+def test_the_results_of_another_make_are_kept_and_not_reused(tmp_path, part, cause):
+    store, log = tmp_path / "out.sweep", tmp_path / "log"
+    run = partial(sweep, partial(draw, log=log), result_type=Draw, inputs=0, store=store, workers=1)
+    run(grid(seed=[1, 2]))
+    assert seeds_run(log) == [1, 2]
+    theirs = store.read_bytes().replace(f'"{part}":"'.encode(), f'"{part}":"9'.encode())
+    store.write_bytes(theirs)
+    for seeds, to_do in (([1], [1]), ([1, 2, 3], [2, 3])):
+        told = f"2 saved results {cause}.* to do: {len(to_do)} of {len(seeds)}"
+        with pytest.warns(InputWarning, match=told):
+            run(grid(seed=seeds))
+        assert seeds_run(log) == to_do
+    discard_store(store)
+    assert {path: path.read_bytes() for path in tmp_path.glob("*.sweep")} == {store: theirs}
+
+
+def test_a_change_in_the_source_is_another_make(tmp_path, monkeypatch):
+    monkeypatch.setattr(make, "HOME", tmp_path)
+    (tmp_path / "clearing").mkdir()
+    makes = []
+    for name, text in (("a.py", "1"), ("a.py", "2"), ("b.toml", ""), ("a.pyc", "")):
+        (tmp_path / "clearing" / name).write_text(text)
+        makes.append(make.this_make())
+    assert makes[0] != makes[1] != makes[2] == makes[3]
+
+
+def test_what_a_worker_of_another_make_computes_is_not_saved(tmp_path, monkeypatch):
+    ours = make.this_make() | {"numpy": "9.0"}
+    monkeypatch.setattr("sim.sweep.store.this_make", lambda: ours)
+    with pytest.warns(InputWarning, match=r"a worker has numpy .* \(this is 9.0\)") as caught:
+        outcomes = sweep(draw, grid(seed=[1, 2]), Draw, inputs=0, store=tmp_path / "s", workers=1)
+    assert answers(outcomes) == [(draw(1), None), (draw(2), None)]
+    assert len(caught) == 1
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_bad_arguments_are_refused():
