@@ -10,7 +10,7 @@ from pathlib import Path
 import databento_dbn as dbn
 import numpy as np
 
-from nyharbor.loading import Request, load
+from nyharbor.loading.inputs import Request, load
 from orderbook.messages import EventKind, Reason, TradeKind, rows
 from sim.run.simulation import simulate
 

@@ -210,11 +210,11 @@ class Working:
         if day > known[-1]:
             return (
                 f"the {series} prices end on {known[-1]}, so add later ones or give an earlier "
-                "date (in `settle`, with --as-of)"
+                "date (in `settle`, with the `as_of` option)"
             )
         if missing == "error" and self._history.latest(key, day):
             policies = "carry or drop" if self._contract.product.is_average else "carry"
-            return f"add it to the prices, or set --missing to {policies}"
+            return f"add it to the prices, or set the `missing` option to {policies}"
         return "add it to the prices"
 
 

@@ -37,7 +37,7 @@ def listing(
     first = calendar.shift(first_day, -1) if first_day else date.min
     if first > last:
         raise InputError(f"{option.symbol}: it cannot be listed on {first_day}, which is too late")
-    named = [last] * (day is not None) + [first] * (first_day is not None)
+    named = [end for end, given in ((last, day), (first, first_day)) if given is not None]
     known = pricer.history.days(legs_of(option.underlying[0])[0].series)
     priced = (d for d in known if first <= d <= last and _is_priced(pricer, option, d))
     # A day that the caller named must have its prices, and the pricer says which are missing.

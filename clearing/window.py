@@ -145,9 +145,8 @@ class _Curve:
         if spread is None or anchor not in self.settled:
             return WindowBook()
         base, sign = self.settled[anchor].price, 1 if month == near else -1
-        bid, ask = (
-            None if p is None else base + sign * p for p in (spread.bid, spread.ask)[::sign]
-        )
+        quotes = (spread.bid, spread.ask) if month == near else (spread.ask, spread.bid)
+        bid, ask = (None if price is None else base + sign * price for price in quotes)
         return WindowBook(spread.volume, base * spread.volume + sign * spread.value, None, bid, ask)
 
     def _own_trades(self, month: Contract) -> _Candidate | None:

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     from nyharbor.commands.settle import Settlement as Settlement
     from nyharbor.commands.settle import settle as settle
     from nyharbor.commands.stress import stress as stress
-    from nyharbor.result import Result as Result
-    from nyharbor.result import open_run as open_run
+    from nyharbor.results.result import Result as Result
+    from nyharbor.results.result import open_run as open_run
     from orderbook.priced_engine import Depth as Depth
     from orderbook.priced_engine import PriceLevel as PriceLevel
     from rulebook.errors import InputError as InputError
@@ -56,7 +56,7 @@ _EXPORTS = {
     "nyharbor.commands.contract": "contract ContractTerms",
     "nyharbor.commands.settle": "settle Settlement",
     "nyharbor.commands.margin": "margin AccountMargin",
-    "nyharbor.result": "open_run Result",
+    "nyharbor.results.result": "open_run Result",
     "nyharbor.book": "OrderBook Outcome Trade",
     "orderbook.priced_engine": "Depth PriceLevel",
     "sim.traders.trader": "Trader",

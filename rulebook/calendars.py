@@ -59,7 +59,7 @@ def _easter(year: int) -> date:
     moon = (19 * (year % 19) + 24) % 30
     to_sunday = (2 * (year % 4) + 4 * (year % 7) + 6 * moon + 5) % 7
     a_week_early = to_sunday == 6 and (moon == 29 or (moon == 28 and year % 19 > 10))
-    return date(year, 3, 22) + timedelta(moon + to_sunday - 7 * a_week_early)
+    return date(year, 3, 22) + timedelta(moon + to_sunday - (7 if a_week_early else 0))
 
 
 class CalendarTerms(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True):

@@ -68,7 +68,8 @@ class Hvar:
         short = [c for c in pod if len(request.snapshot.changes(c).rows) < LEAST_DAYS]
         names = " and ".join(commodity.code for commodity in short or pod)
         reason = f"hvar needs {LEAST_HISTORY} for {names}, so span stands in for it"
-        warnings.warn(f"{reason}; add earlier prices with --prices", InputWarning, stacklevel=1)
+        text = f"{reason}; add earlier prices with the `prices` option"
+        warnings.warn(text, InputWarning, stacklevel=1)
         return {
             account: Margin(
                 m.maintenance_cents, m.initial_cents, m.components_cents, (reason, *m.basis)
@@ -84,7 +85,7 @@ class Hvar:
         levels = self._levels(snapshot, pod, holdings)
         weighted, historical = levels.weighted(weight), (1 - weight) * levels.current
         ticks = [
-            float(v.contract.tick * v.contract.product.size) * bool(v.legs) for v in valuations
+            float(v.contract.tick * v.contract.product.size) if v.legs else 0.0 for v in valuations
         ]
         days_to_close = np.maximum(
             _largest_month(lots, valuations) / settings.hvar.concentration_lots, 1

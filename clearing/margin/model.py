@@ -1,6 +1,6 @@
 """The protocol that every margin model follows, and the way to build one and to ask it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Protocol, runtime_checkable
 
@@ -30,14 +30,28 @@ class MarginModel(Protocol):
         """
 
 
+MODELS: Mapping[str, Callable[[MarginSettings], MarginModel]] = {"span": Span, "hvar": Hvar}
+
+
 def build_model(settings: MarginSettings) -> MarginModel:
     """The built-in model that the settings name."""
-    name = settings.model.strip().lower()
-    if name not in ("span", "hvar"):
+    model = MODELS.get(settings.model.strip().lower())
+    if model is None:
         raise InputError(
-            f"unknown margin model {settings.model!r}; use span, hvar, or your own as FILE.py:Class"
+            f"unknown margin model {settings.model!r}; "
+            f"use {', '.join(MODELS)}, or your own as FILE.py:Class"
         )
-    return Span(settings) if name == "span" else Hvar(settings)
+    return model(settings)
+
+
+def is_builtin(model: object) -> bool:
+    return type(model) in MODELS.values()
+
+
+def model_name(model: object) -> str:
+    """A built-in model's name, or the class name of a user's."""
+    names: dict[object, str] = {kind: name for name, kind in MODELS.items()}
+    return names.get(type(model), type(model).__name__)
 
 
 def assess(
@@ -48,7 +62,7 @@ def assess(
     try:
         answers = model.margin(request)
     except Exception as error:
-        if isinstance(error, InputError) or isinstance(model, Span | Hvar):
+        if isinstance(error, InputError) or is_builtin(model):
             raise
         raise InputError(f"{name}.margin failed on {request.day}: {fault_text(error)}") from error
     if not isinstance(answers, Mapping):

@@ -37,7 +37,7 @@ def risk_arrays(
     for code in dict.fromkeys(leg.commodity.code for leg in legs):
         own = codes == code
         # Volatility moves once: with the contract's first commodity.
-        scale = 1 + volatility * (not arrays)
+        scale = np.ones_like(volatility) if arrays else 1 + volatility
         shifts = np.outer(moves, ranges * own)
         twists = np.outer(moves, _twist(valuation, ranges * own) * settings.calendar_charge)
         losses = valuation.losses_cents(np.stack([shifts + twists, shifts - twists]), scale)

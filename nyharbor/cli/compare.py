@@ -13,8 +13,8 @@ from nyharbor.cli.run import parse_traders
 from rulebook.errors import InputError
 
 if TYPE_CHECKING:
-    from nyharbor.comparison.lines import Line
-    from nyharbor.result import Result
+    from nyharbor.report.compare.lines import Line
+    from nyharbor.results.result import Result
 
 _WIDTH = 80
 _LONGEST_HEADING = 14
@@ -128,11 +128,13 @@ def _parse_vary(flags: Sequence[str]) -> dict[str, list[object]]:
 
 
 def _print_comparison(result: "Result") -> None:
-    from nyharbor.comparison.lines import Line, headline, reading
+    from nyharbor.report.compare.lines import Line, headline, reading
+    from nyharbor.results.compare import read_compare_json
 
-    summary, lines = result.summary, headline(result.summary)
-    names = [case["name"] for case in summary["cases"]]
-    say(fill(summary["title"], _WIDTH), style="bold")
+    summary = read_compare_json(result.summary)
+    lines = headline(summary)
+    names = [case.name for case in summary.cases]
+    say(fill(summary.title, _WIDTH), style="bold")
     if max(map(len, names)) > _LONGEST_HEADING:
         for number, name in enumerate(names, 1):
             say(f"  case {number}: {name}")
@@ -141,7 +143,7 @@ def _print_comparison(result: "Result") -> None:
     _print_lines("", names, lines, Line.means)
     _print_lines(f"Difference from {names[0]}, paired by seed", names[1:], lines, Line.differences)
     say(fill(reading(summary), _WIDTH) + "\n")
-    say(fill(summary["note"], _WIDTH) + "\n")
+    say(fill(summary.note, _WIDTH) + "\n")
     say(f"Report: {result.report}")
 
 

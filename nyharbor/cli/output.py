@@ -13,6 +13,8 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 _PIPE_WIDTH = 200
+_OPTION = re.compile(r"the `(\w+)` option")
+_FLAGS = {"start": "--from", "end": "--to"}
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -32,6 +34,8 @@ def say(text: str = "", *, style: str | None = None) -> None:
 
 
 def complain(level: str, text: str) -> None:
+    """Python's arguments, which the packages below name, are shown as the flags that set them."""
+    text = _OPTION.sub(lambda found: _FLAGS.get(found[1], f"--{found[1].replace('_', '-')}"), text)
     _console(stderr=True).print(f"{level}: {printable(text)}", soft_wrap=True)
 
 

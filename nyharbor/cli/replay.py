@@ -2,8 +2,9 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
+import msgspec
 from typer import Argument, Option
 
 from nyharbor.cli import options
@@ -11,7 +12,8 @@ from nyharbor.cli.output import print_json, print_table, progress_bar, say
 from rulebook.rounding import padded
 
 if TYPE_CHECKING:
-    from nyharbor.result import Result
+    from nyharbor.results.replay import FeedReplaySummary, OrderReplaySummary
+    from nyharbor.results.result import Result
 
 _ROWS_SHOWN = 10
 _NUMERIC = ("Price", "Quantity")
@@ -42,6 +44,7 @@ def command(
 ) -> None:
     """Send an order file through the engine, or check the engine against an exchange's fills."""
     from nyharbor.commands.replay import replay
+    from nyharbor.results.replay import FeedReplaySummary, OrderReplaySummary
 
     with progress_bar() as progress:
         result = replay(
@@ -55,41 +58,45 @@ def command(
             parquet=parquet,
             progress=progress,
         )
-    summary = result.summary
     if json:
-        print_json(summary)
+        print_json(result.summary)
         return
-    say(
-        f"{summary['messages']:,} messages made {summary['trades']:,} trades "
-        f"on the {summary['engine']} engine."
-    )
-    if "matches" in summary:
-        _print_agreement(summary)
+    if "matches" in result.summary:
+        _print_agreement(msgspec.convert(result.summary, FeedReplaySummary))
     else:
-        _print_orders(result)
+        _print_orders(msgspec.convert(result.summary, OrderReplaySummary), result)
     if result.folder:
         say(f"Tables: {result.folder}")
 
 
-def _print_agreement(summary: dict[str, Any]) -> None:
-    matches = summary["matches"]
+def _print_counts(summary: "FeedReplaySummary | OrderReplaySummary") -> None:
+    say(
+        f"{summary.messages:,} messages made {summary.trades:,} trades "
+        f"on the {summary.engine} engine."
+    )
+
+
+def _print_agreement(summary: "FeedReplaySummary") -> None:
+    _print_counts(summary)
+    matches = summary.matches
     if not matches:
         say("The file has no trade with an aggressor's side, so there is nothing to compare.")
         return
-    counts = {"the same orders and sizes": summary["matches_agreeing"]}
-    for cause, count in summary["causes"].items():
+    counts = {"the same orders and sizes": summary.matches_agreeing}
+    for cause, count in summary.causes.items():
         counts[f"differ: {_CAUSE_NAMES.get(cause, cause.replace('_', ' '))}"] = count
     rows = ((name, f"{count:,}", f"{count / matches:.2%}") for name, count in counts.items())
     columns = (f"Of the exchange's {matches:,} matches", "Count", "Share")
     print_table("", columns, rows, numeric=columns[1:])
     say(
-        f"Of those that agree, {summary['agreeing_by_self_match']:,} took self-match prevention "
-        f"and {summary['agreeing_by_hidden_size']:,} took the hidden size of a known iceberg."
+        f"Of those that agree, {summary.agreeing_by_self_match:,} took self-match prevention "
+        f"and {summary.agreeing_by_hidden_size:,} took the hidden size of a known iceberg."
     )
 
 
-def _print_orders(result: "Result") -> None:
-    if result.summary["rules"] == "continuous":
+def _print_orders(summary: "OrderReplaySummary", result: "Result") -> None:
+    _print_counts(summary)
+    if summary.rules == "continuous":
         say("It was one continuous session without limits; --rules and --prices change that.")
     for name, columns in (
         ("trades", ("time", "symbol", "price", "quantity", "buyer", "seller", "kind")),
@@ -98,10 +105,12 @@ def _print_orders(result: "Result") -> None:
     ):
         table = result.tables[name]
         if table.height:
-            shown = f", the first {_ROWS_SHOWN} of {table.height:,}" * (table.height > _ROWS_SHOWN)
+            title = name.capitalize()
+            if table.height > _ROWS_SHOWN:
+                title += f", the first {_ROWS_SHOWN} of {table.height:,}"
             rows = (list(map(_cell, row)) for row in table.select(columns).head(_ROWS_SHOWN).rows())
             labels = [column.replace("_", " ").capitalize() for column in columns]
-            print_table(name.capitalize() + shown, labels, rows, numeric=_NUMERIC)
+            print_table(title, labels, rows, numeric=_NUMERIC)
 
 
 def _cell(value: object) -> object:

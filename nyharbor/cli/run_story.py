@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+import msgspec
 from rich.cells import chop_cells
 from rich.console import Console
 from rich.text import Text
 
 from nyharbor.cli.output import print_table, printable, say
-from nyharbor.report.run_opening import opening, provenance
-from nyharbor.report.run_view import RunView
+from nyharbor.report.run.opening import opening, provenance
+from nyharbor.report.run.view import RunView
 from nyharbor.report.wording import day_text, money
-from nyharbor.result import Result
+from nyharbor.results.result import Result
+from nyharbor.results.run import RunSummary
 
 _WIDTH = 80
 _NAME_WIDTH = 26
@@ -19,8 +21,8 @@ _MOST_ROWS = 12
 
 def print_run(result: Result) -> None:
     """The last line is the report's path, which is never wrapped."""
-    run = RunView(result.summary, result.tables)
-    _paragraph(result.summary["title"], style="bold")
+    run = RunView(msgspec.convert(result.summary, RunSummary), result.tables)
+    _paragraph(run.summary.title, style="bold")
     _paragraph(provenance(run))
     say()
     for sentence in opening(run):
@@ -41,9 +43,12 @@ def _paragraph(text: str, *, bullet: str = "", style: str | None = None) -> None
 def _settlements(run: RunView) -> None:
     rows = [
         (
-            *(day_text(each["date"]), each["symbol"]),
-            *(run.price(each["symbol"], each[k]) for k in ("prior", "window_price", "settlement")),
-            each["source"],
+            *(day_text(each.date), each.symbol),
+            *(
+                run.price(each.symbol, price)
+                for price in (each.prior, each.window_price, each.settlement)
+            ),
+            each.source,
         )
         for markets in run.headlines.values()
         for each in markets
@@ -54,8 +59,8 @@ def _settlements(run: RunView) -> None:
 
 def _finals(run: RunView) -> None:
     rows = [
-        (day_text(each["date"]), _folded(each["symbol"]), each["price"], each["source"])
-        for each in run.summary["finals"]
+        (day_text(each.date), _folded(each.symbol), each.price, each.source)
+        for each in run.summary.finals
     ]
     _table("Final settlements", ("Date", "Contract", "Price", "Source"), rows, ("Price",))
 
@@ -63,8 +68,8 @@ def _finals(run: RunView) -> None:
 def _accounts(run: RunView) -> None:
     rows = [
         (
-            _folded(each["account"]) + ("\n(closed out)" if each["failed"] else ""),
-            *(money(each["result"]), money(each["peak_cash_need"]), each["calls"]),
+            _folded(each.account) + ("\n(closed out)" if each.failed else ""),
+            *(money(each.result), money(each.peak_cash_need), each.calls),
         )
         for each in run.accounts
     ]

@@ -67,7 +67,7 @@ def command(
     from nyharbor.cli.stress_story import print_stress
     from nyharbor.commands.stress import stress
     from nyharbor.files.scenario_file import parse_changes
-    from nyharbor.stresses.subject import subject_name
+    from nyharbor.loading.subject import subject_name
 
     with progress_bar() as progress:
         result = stress(

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 from nyharbor.cli.output import print_table, say
 from nyharbor.report.page import Table
-from nyharbor.result import Result
-from nyharbor.stresses import sheets
-from nyharbor.stresses.words import Summary
+from nyharbor.report.stress import sheets
+from nyharbor.report.stress.view import StressView
+from nyharbor.results.result import Result
+from nyharbor.results.stress import QUESTIONS, read_stress_json
+from sim.stress.backtesting import BacktestFigures
 
 _ROWS_SHOWN = 20
 _LEFT_TO_THE_REPORT = (
@@ -20,16 +22,19 @@ _LEFT_TO_THE_REPORT = (
 
 
 def print_stress(result: Result) -> None:
-    summary = result.summary
-    say(summary["title"], style="bold")
-    say(f"{sheets.subtitle(summary)}\n")
-    for question, answer in summary["answers"].items():
-        say(question, style="bold")
+    summary, figures = read_stress_json(result.summary)
+    say(summary.title, style="bold")
+    say(f"{sheets.subtitle(summary, figures)}\n")
+    for key, answer in summary.answers.items():
+        say(QUESTIONS[key], style="bold")
         say(f"{answer}\n")
-    for title, sheet in _sheets(summary):
-        _print_sheet(title, sheet)
+    if isinstance(figures, BacktestFigures):
+        _print_sheet("Backtest", sheets.backtest(result.tables["backtest"].to_dicts()))
+    else:
+        for title, sheet in _sheets(StressView(summary.mode, figures, result.tables)):
+            _print_sheet(title, sheet)
     say("What was assumed", style="bold")
-    for note in summary["notes"]:
+    for note in summary.notes:
         say(f"- {note}")
     say(f"\nReport: {result.report}")
 
@@ -45,19 +50,15 @@ def _print_sheet(title: str, sheet: Table) -> None:
         print_table(title, columns, cells, numeric=sheet.numeric)
 
 
-def _sheets(summary: Summary) -> Iterator[tuple[str, Table]]:
-    mode = summary["mode"]
-    if mode == "backtest":
-        yield "Backtest", sheets.backtest(summary)
-        return
-    yield "Accounts", sheets.accounts(summary)
-    if mode == "history":
-        yield "Months held", sheets.mapping(summary)
-    elif mode == "shocks":
-        yield "Shocks (curve and crack in dollars a barrel)", sheets.shocks(summary)
-        yield "The smallest move that breaks each", sheets.breaking_points(summary)
+def _sheets(stress: StressView) -> Iterator[tuple[str, Table]]:
+    yield "Accounts", sheets.accounts(stress)
+    if stress.mode == "history":
+        yield "Months held", sheets.mapping(stress)
+    elif stress.mode == "shocks":
+        yield "Shocks (curve and crack in dollars a barrel)", sheets.shocks(stress)
+        yield "The smallest move that breaks each", sheets.breaking_points(stress)
     else:
-        yield "Quantiles, with 95% intervals", sheets.quantiles(summary)
-        yield "Chances", sheets.chances(summary)
-    yield sheets.case_title(summary, "Missed calls"), sheets.failures(summary)
-    yield sheets.case_title(summary, "The waterfall"), sheets.waterfall(summary)
+        yield "Quantiles, with 95% intervals", sheets.quantiles(stress)
+        yield "Chances", sheets.chances(stress)
+    yield stress.case_title("Missed calls"), sheets.failures(stress)
+    yield stress.case_title("The waterfall"), sheets.waterfall(stress)

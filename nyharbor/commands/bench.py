@@ -18,7 +18,7 @@ from nyharbor.benchmark.workloads import DEEP_ORDERS, WORKLOADS, deep_orders
 from nyharbor.files.findings import quoted, suggestion
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
-from nyharbor.result import Result
+from nyharbor.results.result import Result
 from rulebook.errors import InputError
 
 DEFAULT_MESSAGES = 200_000
@@ -127,7 +127,7 @@ def _weigh(results: list[WorkloadResult], resting_orders: int) -> None:
 def _published(result: BenchResult, out: str | os.PathLike[str] | None, parquet: bool) -> Result:
     import polars as pl
 
-    from nyharbor.report.bench_report import bench_report
+    from nyharbor.report.bench import bench_report
 
     rows = [
         {

@@ -1,5 +1,6 @@
 """Run one scenario under several rule sets, parameters or margin models, on the same seeds."""
 
+import dataclasses
 import datetime
 import re
 import warnings
@@ -7,21 +8,32 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
+from msgspec.structs import asdict, replace
+
 from clearing.margin.model import MarginModel
 from nyharbor.arguments import check_parquet
-from nyharbor.commands.run import noting_warnings
-from nyharbor.comparison.cases import Case, axes_of, load_cases
-from nyharbor.comparison.estimates import Runs
-from nyharbor.comparison.measures import Measured, measure_run
-from nyharbor.comparison.results import TABLES, results
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
-from nyharbor.loading import FilePath, Request
-from nyharbor.report.compare_report import compare_report
-from nyharbor.result import Result
+from nyharbor.loading.cases import Case, axes_of, load_cases
+from nyharbor.loading.inputs import FilePath, Request
+from nyharbor.report.compare.lines import fair_value_note
+from nyharbor.report.compare.report import compare_report
+from nyharbor.results.compare import (
+    TABLES,
+    FailedRun,
+    compare_json,
+    compare_summary,
+    compare_tables,
+)
+from nyharbor.results.result import Result
+from nyharbor.results.tables import run_tables
+from nyharbor.results.warned import noting_warnings
 from rulebook.errors import InputError, InputWarning
+from sim.compare.estimates import Runs
+from sim.compare.measures import Measured, measure
+from sim.run.simulation import simulate
+from sim.scenario.inputs import Inputs
 from sim.sweep.runner import JobOutcome, grid, sweep
-from sim.sweep.store import discard_store
 from sim.traders.trader import Trader
 
 MOST_SEEDS = 10_000
@@ -97,7 +109,7 @@ def compare(
             for each in on_loading:
                 warnings.filterwarnings("ignore", re.escape(str(each.message)) + r"\Z")
             outcomes = sweep(
-                partial(measure_run, {case.identity: case.loaded for case in cases}),
+                partial(_measure_run, {case.identity: case.loaded.inputs for case in cases}),
                 grid(seed=chosen, case=[case.identity for case in cases]),
                 Measured,
                 inputs="compare",  # each job names its own inputs, by its case's identity
@@ -107,14 +119,22 @@ def compare(
                 progress=progress,
             )
         runs, failures = _sorted_out(cases, outcomes)
-    result = results(cases, chosen, runs, failures, warned)
+    summary = compare_summary(cases, chosen, runs, failures, warned, fair_value_note)
+    plain = compare_json(summary, cases[0].loaded.inputs.scenario)
+    tables = compare_tables(summary, runs)
     if out is None or store is None:
-        return result
-    report = compare_report(result.summary, result.tables)
-    folder = write_folder(out, result.summary, result.tables, report=report, parquet=parquet)
+        return Result(plain, tables)
+    report = compare_report(summary, tables)
+    folder = write_folder(out, plain, tables, report=report, parquet=parquet)
     if not failures:
-        discard_store(store)
-    return Result(result.summary, result.tables, folder)
+        store.unlink(missing_ok=True)
+    return Result(plain, tables, folder)
+
+
+def _measure_run(cases: Mapping[str, Inputs], case: str, seed: int) -> Measured:
+    inputs = cases[case]
+    run = simulate(dataclasses.replace(inputs, scenario=replace(inputs.scenario, seed=seed)))
+    return measure(run, run_tables(run))
 
 
 def _warn_once(texts: Iterable[str]) -> None:
@@ -124,21 +144,21 @@ def _warn_once(texts: Iterable[str]) -> None:
 
 def _sorted_out(
     cases: Sequence[Case], outcomes: Sequence[JobOutcome[Measured]]
-) -> tuple[Runs, list[dict[str, object]]]:
+) -> tuple[Runs, list[FailedRun]]:
     """The finished runs and the failed ones. If all failed, there is nothing to compare."""
     runs: dict[str, dict[int, Measured]] = {case.name: {} for case in cases}
-    failures: list[dict[str, object]] = []
+    failures: list[FailedRun] = []
     for place, outcome in enumerate(outcomes):
         name, seed = cases[place % len(cases)].name, outcome.job["seed"]
         if outcome.result is None:
             error = (outcome.error or "").removeprefix("InputError: ")
-            failures.append({"case": name, "seed": seed, "error": error})
+            failures.append(FailedRun(name, seed, error))
         else:
             runs[name][seed] = outcome.result
     if len(failures) == len(outcomes):
-        errors = list(dict.fromkeys(str(failure["error"]) for failure in failures))
+        errors = list(dict.fromkeys(failure.error for failure in failures))
         raise InputError(f"every run failed: {error}" for error in errors[:_ERRORS_SHOWN])
     if failures:
         text = "{} of {} runs failed and are left out; the first was {case}, seed {seed}: {error}"
-        _warn_once([text.format(len(failures), len(outcomes), **failures[0])])
+        _warn_once([text.format(len(failures), len(outcomes), **asdict(failures[0]))])
     return runs, failures

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from clearing.margin.contributions import Contribution, contributions
 from clearing.margin.hvar import Hvar
-from clearing.margin.model import MarginModel, assess, build_model
+from clearing.margin.model import MarginModel, assess, model_name
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.marks import Mark, Pricer
@@ -24,7 +24,8 @@ from nyharbor.files.prices import read_prices
 from nyharbor.files.products import read_catalogue
 from nyharbor.files.source import Paths
 from nyharbor.files.toml_file import parse_toml, read_text, to_struct
-from nyharbor.files.user_code import load_object, split_spec
+from nyharbor.files.user_code import split_spec
+from nyharbor.loading.margin_model import resolve_model
 from rulebook.contracts import Contract
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import dollars
@@ -107,31 +108,11 @@ def margin(
     if sum(map(len, portfolios.values())) < _POSITIONS_WORTH_A_PROGRESS_BAR:
         progress = None
     shares = contributions(calculator, request, margins, chosen, progress) if by_position else {}
-    name = type(calculator).__name__
-    name = name.lower() if type(calculator).__module__.startswith("clearing.") else name
+    name = model_name(calculator)
     return [
         _account(account, day, name, margins[account], book, shares.get(account, {}), marks)
         for account, book in portfolios.items()
     ]
-
-
-def resolve_model(model: str | MarginModel | None, settings: MarginSettings) -> MarginModel:
-    """A built-in model by name, a user's from FILE.py:Class, or the object itself.
-
-    Without `model`, it is the one that the settings name.
-    """
-    found: object = settings.model if model is None else model
-    if isinstance(found, str):
-        if ":" not in found:
-            return build_model(replace(settings, model=found))
-        found = load_object(found)
-    if isinstance(found, type):
-        raise InputError(f"the margin model is a class; pass an instance, {found.__name__}()")
-    if not isinstance(found, MarginModel):
-        raise InputError(
-            f"{type(found).__name__} is not a margin model; give it a method margin(self, request)"
-        )
-    return found
 
 
 def _settings(path: FilePath | None, **options: object) -> MarginSettings:

@@ -3,13 +3,13 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+
+import polars as pl
+from msgspec.structs import replace
 
 from clearing.history import PriceHistory
 from nyharbor.arguments import check_parquet
-from nyharbor.commands.run import noting_warnings
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.mbo import MboFile
 from nyharbor.files.mbo_tables import MboTables
@@ -17,8 +17,11 @@ from nyharbor.files.orders import read_orders, stream_orders
 from nyharbor.files.prices import price_paths, read_prices
 from nyharbor.files.products import read_catalogue
 from nyharbor.files.source import Paths, as_list, file_hashes
-from nyharbor.result import Result
-from nyharbor.tables import halts_table, price_places, rejects_table, trades_table
+from nyharbor.results.replay import FeedReplaySummary, OrderReplaySummary
+from nyharbor.results.result import Result
+from nyharbor.results.summary import Summary, to_json
+from nyharbor.results.tables import halts_table, price_places, rejects_table, trades_table
+from nyharbor.results.warned import noting_warnings
 from orderbook.engine import create_engine
 from orderbook.limit_settings import RULE_SETS
 from orderbook.market import Market
@@ -62,33 +65,27 @@ def replay(
     with noting_warnings() as warned:
         if not is_mbo:
             market = Market(read_catalogue(products), engine=engine)
-            result = _replay_orders(feed.name, market, rules, prices, date_order, progress)
-            places = price_places(result.tables, market.catalogue)
+            summary, tables = _replay_orders(feed.name, market, rules, prices, date_order, progress)
+            places = price_places(tables, market.catalogue)
         elif rules is not None or prices:
             raise InputError(
                 f"{feed.name} is an exchange's own record, with its limits and halts already in "
                 "it; leave out --rules and --prices"
             )
         else:
-            result = _replay_feed(feed, engine, progress, keeps_trades=out is not None)
-    summary = {
-        "command": "replay",
-        "version": version("nyharbor"),
-        **result.summary,
-        "warnings": list(dict.fromkeys(warned)),
-        "inputs": file_hashes([file, *price_paths(prices), *as_list(products)]),
-    }
+            summary, tables = _replay_feed(feed, engine, progress, keeps_trades=out is not None)
+    hashes = file_hashes([file, *price_paths(prices), *as_list(products)])
+    plain = to_json(replace(summary, warnings=list(dict.fromkeys(warned)), inputs=hashes))
     if progress:
         progress(1.0, "Done")
     if out is None:
-        return Result(summary, result.tables)
-    folder = write_folder(out, summary, result.tables, parquet=parquet, places=places)
-    return Result(summary, result.tables, folder)
+        return Result(plain, tables)
+    return Result(plain, tables, write_folder(out, plain, tables, parquet=parquet, places=places))
 
 
 def _replay_feed(
     feed: MboFile, engine_name: str | None, progress: Progress | None, *, keeps_trades: bool
-) -> Result:
+) -> tuple[Summary, dict[str, pl.DataFrame]]:
     engine = create_engine(engine_name)
     books, tables = FeedReplay(engine, feed.name), MboTables(keeps_trades=keeps_trades)
     causes: Counter[Cause | None] = Counter()
@@ -99,19 +96,20 @@ def _replay_feed(
         causes[verdict.cause] += 1
         by_self_match += not verdict.cause and verdict.prevented_self_match
         by_hidden_size += not verdict.cause and verdict.used_hidden_size
-    summary = {
-        "engine": engine.name,
-        "messages": feed.records_read,
-        "instruments": len(books.books),
-        "trades": trades,
-        "matches": causes.total(),
-        "matches_agreeing": causes[None],
-        "agreeing_by_self_match": by_self_match,
-        "agreeing_by_hidden_size": by_hidden_size,
-        "causes": {cause.value: causes[cause] for cause in Cause},
-        "trades_without_aggressor": books.trades_without_aggressor,
-    }
-    return Result(summary, tables.frames(feed.symbol))
+    summary = FeedReplaySummary(
+        command="replay",
+        engine=engine.name,
+        messages=feed.records_read,
+        instruments=len(books.books),
+        trades=trades,
+        matches=causes.total(),
+        matches_agreeing=causes[None],
+        agreeing_by_self_match=by_self_match,
+        agreeing_by_hidden_size=by_hidden_size,
+        causes={cause.value: causes[cause] for cause in Cause},
+        trades_without_aggressor=books.trades_without_aggressor,
+    )
+    return summary, tables.frames(feed.symbol)
 
 
 def _replay_orders(
@@ -121,7 +119,7 @@ def _replay_orders(
     prices: Paths,
     date_order: str | None,
     progress: Progress | None,
-) -> Result:
+) -> tuple[Summary, dict[str, pl.DataFrame]]:
     _check_rules(rules, prices)
     catalogue = market.catalogue
     history = read_prices(prices, catalogue, date_order=date_order) if prices else PriceHistory()
@@ -141,14 +139,17 @@ def _replay_orders(
         "rejects": rejects_table(tape.rejects(), gateway),
         "halts": halts_table(market),
     }
-    summary: dict[str, Any] = {
-        "engine": market.engine.name,
-        "rules": rules or ("by trade date" if by_date else "continuous"),
-        "messages": sender.messages,
-        **{name: table.height for name, table in tables.items()},
-        "reject_reasons": dict(sorted(Counter(tables["rejects"]["reason"]).items())),
-    }
-    return Result(summary, tables)
+    summary = OrderReplaySummary(
+        command="replay",
+        engine=market.engine.name,
+        rules=rules or ("by trade date" if by_date else "continuous"),
+        messages=sender.messages,
+        trades=tables["trades"].height,
+        rejects=tables["rejects"].height,
+        halts=tables["halts"].height,
+        reject_reasons=dict(sorted(Counter(tables["rejects"]["reason"]).items())),
+    )
+    return summary, tables
 
 
 def _check_rules(rules: str | None, prices: Paths) -> None:

@@ -1,20 +1,18 @@
 """Run a scenario."""
 
 import datetime
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Mapping
 
 from clearing.margin.model import MarginModel
 from nyharbor.arguments import check_parquet
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
-from nyharbor.loading import FilePath, Loaded, Request, load
-from nyharbor.result import Result
-from nyharbor.summary import summarise
-from nyharbor.tables import RUN_TABLES, price_places, run_tables
-from rulebook.errors import InputWarning
+from nyharbor.loading.inputs import FilePath, Request, load
+from nyharbor.results.result import Result
+from nyharbor.results.run import run_summary
+from nyharbor.results.summary import to_json
+from nyharbor.results.tables import RUN_TABLES, price_places, run_tables
+from nyharbor.results.warned import noting_warnings
 from sim.run.simulation import simulate
 from sim.traders.trader import Trader
 
@@ -71,43 +69,15 @@ def run(
     )
     with noting_warnings() as warned:
         loaded = load(request)
-        result = run_loaded(loaded, progress, warned)
+        finished = simulate(loaded.inputs, progress)
+    summary, tables = run_summary(loaded, finished, warned), run_tables(finished)
+    plain = to_json(summary, scenario=loaded.inputs.scenario)
     if out is None:
-        return result
-    from nyharbor.report.run_report import run_report
+        return Result(plain, tables)
+    from nyharbor.report.run.report import run_report
 
     if progress:
         progress(1.0, "Writing the results")
-    report = run_report(result.summary, result.tables)
-    places = price_places(result.tables, loaded.inputs.catalogue)
-    folder = write_folder(
-        out, result.summary, result.tables, report=report, parquet=parquet, places=places
-    )
-    return Result(result.summary, result.tables, folder)
-
-
-def run_loaded(
-    loaded: Loaded,
-    progress: Callable[[float, str], None] | None = None,
-    warned: list[str] | None = None,
-) -> Result:
-    """Simulate inputs that have been read, and save nothing."""
-    finished = simulate(loaded.inputs, progress)
-    tables = run_tables(finished)
-    return Result(summarise(loaded, finished, tables, warned or []), tables)
-
-
-@contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Keep the text of each warning about the input, as well as showing it."""
-    warned: list[str] = []
-    show = warnings.showwarning
-
-    def note(message: Warning | str, *where: Any, **stream: Any) -> None:
-        if isinstance(message, InputWarning):
-            warned.append(str(message))
-        show(message, *where, **stream)
-
-    with warnings.catch_warnings():
-        warnings.showwarning = note
-        yield warned
+    report, places = run_report(summary, tables), price_places(tables, loaded.inputs.catalogue)
+    folder = write_folder(out, plain, tables, report=report, parquet=parquet, places=places)
+    return Result(plain, tables, folder)

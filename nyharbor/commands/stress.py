@@ -3,32 +3,48 @@
 import datetime
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import msgspec
-import polars as pl
+from msgspec.structs import replace
 
-from clearing.margin.model import MarginModel
+from clearing.margin.model import MarginModel, model_name
 from nyharbor.arguments import check_parquet, read_day
-from nyharbor.commands.run import noting_warnings
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.source import Paths
-from nyharbor.loading import FilePath, Request
-from nyharbor.result import Result
-from nyharbor.stresses import figures, modes, words
-from nyharbor.stresses.backtesting import BACKTEST_TABLES, backtested
-from nyharbor.stresses.subject import Subject, read_subject
-from nyharbor.tables import price_places
+from nyharbor.loading.inputs import FilePath, Request
+from nyharbor.loading.subject import read_subject
+from nyharbor.report.stress.answers import answers, backtest_answers
+from nyharbor.report.stress.notes import backtest_notes, stress_notes
+from nyharbor.report.stress.view import StressView
+from nyharbor.results.result import Result
+from nyharbor.results.stress import StressSummary, Tables, stress_json, table_names
+from nyharbor.results.summary import outline
+from nyharbor.results.tables import frames, price_places
+from nyharbor.results.warned import noting_warnings
 from rulebook.errors import InputError, InputWarning
-from sim.scenario.schema import MOST_DAYS
-from sim.stress.book import AsOf
+from sim.scenario.schema import MOST_DAYS, Scenario
+from sim.stress import modes
+from sim.stress.backtesting import Backtested, BacktestFigures, backtested
+from sim.stress.figures import StressFigures, stress_figures, stress_tables
+from sim.stress.subject import Subject
+from sim.stress.sweeping import Sweeping
 from sim.sweep.store import discard_store
 
 DEFAULT_DAYS = 5
 MOST_PATHS = 100_000
 MOST_PATH_DAYS = 250
+
+
+class _Findings(NamedTuple):
+    """What any mode comes to. `scenario` has the mode's own dates."""
+
+    as_of: datetime.date
+    scenario: Scenario
+    figures: StressFigures | BacktestFigures
+    tables: Tables
+    answers: dict[str, str]
+    notes: list[str]
 
 
 def stress(
@@ -68,7 +84,7 @@ def stress(
     _check_sizes(paths, days, first, last)
     check_parquet(parquet, out)
     if out is not None:
-        check_folder(out, _table_names(mode), parquet=parquet)
+        check_folder(out, table_names(mode), parquet=parquet)
     request = Request(
         prices=prices,
         positions=positions,
@@ -82,30 +98,32 @@ def stress(
     )
     report = progress or (lambda _share, _doing: None)
     folder = None if out is None else Path(out).expanduser().resolve()
-    sweeping = modes.Sweeping(workers, cluster, folder, report)
+    sweeping = Sweeping(workers, cluster, folder, report)
     with noting_warnings() as warned:
         if (named or mode in ("history", "backtest")) and (workers or cluster):
             text = "only paths and breaking points use workers, so this runs in one process"
             warnings.warn(text, InputWarning, stacklevel=2)
         read = read_subject(subject, request)
         if mode == "backtest":
-            dated, found, tables, notes = backtested(read, as_of, first, last, report)
+            found = _backtest_findings(read, backtested(read, as_of, first, last, report))
+        elif first and last:
+            found = _findings(read, modes.history(read, as_of, first, last, report))
+        elif paths:
+            found = _findings(read, modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping))
         else:
-            if first and last:
-                stressed = modes.history(read, as_of, first, last, report)
-            elif paths:
-                stressed = modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping)
-            else:
-                stressed = modes.shocks(read, as_of, named, sweeping)
-            dated = stressed.as_of
-            found, tables, notes = _described(read, stressed)
-    result = Result(_summary(read, mode, dated, found, notes, warned), tables)
+            found = _findings(read, modes.shocks(read, as_of, named, sweeping))
+    summary, tables = _summary(read, mode, found, warned), found.tables
+    plain, saved = stress_json(summary, found.figures, tables, found.scenario), None
     report(1.0, "Done" if out is None else "Writing the results")
     if out is not None:
-        result = _saved(result, read, out, parquet)
+        from nyharbor.report.stress.report import stress_report
+
+        places = price_places(tables, read.inputs.catalogue) if "settlements" in tables else {}
+        page = stress_report(summary, found.figures, tables)
+        saved = write_folder(out, plain, tables, report=page, parquet=parquet, places=places)
     if sweeping.spent_store is not None:
         discard_store(sweeping.spent_store)
-    return result
+    return Result(plain, tables, saved)
 
 
 def _mode(
@@ -146,63 +164,45 @@ def _check_sizes(
         raise InputError(problems)
 
 
-def _table_names(mode: str) -> tuple[str, ...]:
-    if mode == "backtest":
-        return BACKTEST_TABLES
-    return *figures.CASE_TABLES, *figures.WORKFLOW_TABLES, *figures.MODE_TABLES[mode]
+def _backtest_findings(subject: Subject, tested: Backtested) -> _Findings:
+    tables, figures = frames(tested.tables), tested.figures
+    model = model_name(subject.inputs.margin_model())
+    return _Findings(
+        tested.as_of.day,
+        replace(subject.inputs.scenario, start=figures.start, end=figures.end),
+        figures,
+        tables,
+        backtest_answers(tables["backtest"].to_dicts(), model, figures.confidence),
+        list(backtest_notes(subject, tested)),
+    )
 
 
-def _described(
-    subject: Subject, stressed: modes.Stressed
-) -> tuple[dict[str, Any], dict[str, pl.DataFrame], list[str]]:
-    tables = figures.stress_tables(stressed)
-    notes = [
-        *stressed.notes,
-        *words.price_notes(stressed, tables["settlements"]),
-        *words.default_notes(subject, stressed),
-        *(f"Opening margin, {line}." for line in figures.margin_basis(stressed)),
-    ]
-    found = figures.stress_figures(stressed, tables) | {"scenario": stressed.inputs.scenario}
-    return found, tables, notes
+def _findings(subject: Subject, stressed: modes.Stressed) -> _Findings:
+    rows = stress_tables(stressed)
+    tables, figures = frames(rows), stress_figures(stressed, rows)
+    model = model_name(subject.inputs.margin_model())
+    return _Findings(
+        stressed.as_of.day,
+        stressed.inputs.scenario,
+        figures,
+        tables,
+        answers(StressView(stressed.mode, figures, tables), model),
+        stress_notes(subject, stressed, tables["settlements"]),
+    )
 
 
-def _summary(
-    subject: Subject,
-    mode: str,
-    as_of: AsOf,
-    found: dict[str, Any],
-    notes: list[str],
-    warned: list[str],
-) -> dict[str, Any]:
-    scenario, model = subject.inputs.scenario, type(subject.inputs.model)
-    is_ours = model.__module__.startswith("clearing.")
-    dated = msgspec.structs.replace(scenario, start=found["start"], end=found["end"])
-    resolved = found.pop("scenario", dated)
-    fields = {
-        "command": "stress",
-        "version": version("nyharbor"),
-        "name": subject.loaded.name,
-        "title": scenario.title,
-        "mode": mode,
-        "margin_model": model.__name__.lower() if is_ours else model.__name__,
-        "seed": scenario.seed,
-        "as_of": as_of.day,
-        "answers": {},
-        **found,
-        "notes": [words.as_of_note(as_of), *notes],
-        "warnings": list(dict.fromkeys(warned)),
-        "inputs": subject.loaded.hashes,
-        "scenario": resolved,
-    }
-    summary: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(fields))
-    return summary | {"answers": words.answers(summary)}
-
-
-def _saved(result: Result, subject: Subject, out: FilePath, parquet: bool) -> Result:
-    from nyharbor.report.stress_report import stress_report
-
-    summary, tables = result.summary, result.tables
-    places = price_places(tables, subject.inputs.catalogue) if "settlements" in tables else {}
-    page = stress_report(summary, tables)
-    folder = write_folder(out, summary, tables, report=page, parquet=parquet, places=places)
-    return Result(summary, tables, folder)
+def _summary(subject: Subject, mode: str, found: _Findings, warned: list[str]) -> StressSummary:
+    return StressSummary(
+        command="stress",
+        name=subject.name,
+        title=found.scenario.title,
+        mode=mode,
+        margin_model=model_name(subject.inputs.margin_model()),
+        seed=found.scenario.seed,
+        as_of=found.as_of,
+        answers=found.answers,
+        notes=found.notes,
+        warnings=list(dict.fromkeys(warned)),
+        inputs=subject.hashes,
+        scenario=outline(found.scenario),
+    )

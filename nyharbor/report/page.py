@@ -131,7 +131,7 @@ def _environment() -> Environment:
 
 def _shown(value: object) -> str:
     text = "" if value is None else str(value)
-    return visible(text[:_LONGEST_TEXT]) + "..." * (len(text) > _LONGEST_TEXT)
+    return visible(text[:_LONGEST_TEXT]) + ("..." if len(text) > _LONGEST_TEXT else "")
 
 
 def _plotly_script() -> str:

@@ -62,6 +62,11 @@ def time_text(time: datetime | None) -> str:
     return "" if time is None else f"{day_text(time)} {time:%H:%M:%S}"
 
 
+def hour(time: datetime) -> str:
+    """A time as it reads in a sentence."""
+    return f"{time:%H:%M} on {day_text(time)}"
+
+
 def duration(length: timedelta) -> str:
     """As in "5 minutes" or "1 hour 4 minutes 30 seconds"."""
     minutes, seconds = divmod(round(length.total_seconds()), 60)

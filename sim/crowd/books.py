@@ -70,7 +70,7 @@ def crowd_futures(
     if not futures:
         raise InputError(
             f"{inputs.origin}: {day} is to be traded, and no future has a price on {prior_day}; "
-            "give some with --prices, or under [published] or [assumed]"
+            "give some with the `prices` option, or under [published] or [assumed]"
         )
     return futures
 
@@ -244,5 +244,5 @@ class CrowdPlan:
             count = min(stops.lots, _MOST_STOPS)
             first, last = (float(price / future.tick) for price in stops.between)
             for number, price in enumerate(np.linspace(first, last, count)):
-                lots = stops.lots // count + (number < stops.lots % count)
+                lots = stops.lots // count + (1 if number < stops.lots % count else 0)
                 yield RestingStop(place, second, side, round(price), lots)

@@ -274,7 +274,7 @@ class DayFlow:
                 order_id,
                 stop.price,
                 stop.quantity,
-                (2 * stop.flow + (stop.side < 0)) * len(_Kind) + _Kind.STOP,
+                (2 * stop.flow + (1 if stop.side < 0 else 0)) * len(_Kind) + _Kind.STOP,
             )
             for order_id, stop in zip(self._order_ids(len(stops)), stops, strict=True)
         ]

@@ -5,14 +5,12 @@ from datetime import date
 
 from clearing.calls import Call, Status
 from clearing.membership import Account, Member, Party
-from rulebook.clock import MINUTE_NS, to_ns
 from rulebook.rounding import dollars
 from sim.clock import Step, Steps
 from sim.cycles.context import ClearingContext
+from sim.cycles.deadlines import due_ns
 from sim.cycles.market_access import MarginCall
 from sim.cycles.records import money, when
-
-END_OF_DAY = "end_of_day"
 
 
 class Collection:
@@ -75,13 +73,15 @@ class Collection:
             context.market.notify(notice)
 
     def _due_ns(self, party: Party, cycle: str) -> int:
-        context, settings = self._context, self._context.settings
-        is_member = isinstance(party, Member)
-        if cycle == END_OF_DAY:
-            due = settings.member_due if is_member else settings.customer_due
-            return to_ns(context.valuation.today, due)
-        minutes = settings.member_minutes if is_member else settings.customer_minutes
-        return context.clock.now_ns + minutes * MINUTE_NS
+        context = self._context
+        return due_ns(
+            context.settings,
+            context.house.catalogue.calendar(),
+            cycle,
+            context.valuation.settled_day,
+            context.clock.now_ns,
+            is_member=isinstance(party, Member),
+        )
 
     def _draw(self, party: Party, owed_cents: int) -> None:
         """Borrow what the credit already on its way will not cover."""

@@ -24,8 +24,9 @@ from rulebook.rounding import to_cents
 from sim.clock import Clock, Step, Steps
 from sim.cycles import instructions as dated
 from sim.cycles import records as rows
-from sim.cycles.collection import END_OF_DAY, Collection
+from sim.cycles.collection import Collection
 from sim.cycles.context import ClearingContext
+from sim.cycles.deadlines import CLOSING, END_OF_DAY, OPENING
 from sim.cycles.default_management import DefaultManagement
 from sim.cycles.liquidation import Liquidation
 from sim.cycles.market_access import MarketAccess, NoTrading
@@ -108,7 +109,7 @@ class MarginWorkflow:
             if party.unlimited:
                 cents = self.membership.shortfall(party)
                 self.membership.pay_in(context.clock.now_ns, "funding", party, cents)
-        context.records.snapshot(prior_day, "opening")
+        context.records.snapshot(prior_day, OPENING)
 
     def begin_day(self, day: date) -> None:
         """Schedule a trade date's intraday cycles and instructions."""
@@ -247,4 +248,4 @@ class MarginWorkflow:
         yield from context.clock.drain()
         context.house.check()
         if before != (len(context.house.ledger.transfers), len(context.records.timeline)):
-            context.records.snapshot(context.valuation.today, "closing")
+            context.records.snapshot(context.valuation.today, CLOSING)

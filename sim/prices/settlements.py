@@ -272,11 +272,11 @@ class SettlementPrices:
         advice = (
             f"the price files cover {series}, so nothing is simulated in its place: add the price"
             if series in self._last_given
-            else "give it with --prices, or in the scenario's [prior_settlements], [published] "
-            "or [assumed]"
+            else "give it with the `prices` option, or in the scenario's [prior_settlements], "
+            "[published] or [assumed]"
         )
         if series in self._last_given and self.history.latest(key, days[0]):
-            advice += ", or choose --missing carry"
+            advice += ", or set the `missing` option to carry"
         return f"no price for {key} on {day_list(days)}; {advice}"
 
 

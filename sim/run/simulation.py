@@ -8,7 +8,6 @@ from functools import cached_property
 import simpy
 
 from clearing.house import ClearingHouse
-from clearing.margin.model import build_model
 from orderbook.market import Market
 from orderbook.messages import Records
 from rulebook.sessions import session
@@ -78,7 +77,7 @@ class _Run:
             self._env,
             exchange.house,
             prices.pricer,
-            inputs.model or build_model(scenario.margin),
+            inputs.margin_model(),
             accounts=plan.accounts,
             members=scenario.members,
             settings=scenario.clearing_house,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from clearing.history import PriceHistory
-from clearing.margin.model import MarginModel
+from clearing.margin.model import MarginModel, build_model
 from rulebook.catalogue import Catalogue
 from sim.scenario.bars import Bar
 from sim.scenario.schema import Scenario
@@ -28,6 +28,10 @@ class Inputs:
     traders: Mapping[str, object] = field(default_factory=dict)
     model: MarginModel | None = None
     engine: str | None = None
+
+    def margin_model(self) -> MarginModel:
+        """The model that was given, or else the built-in one that the scenario names."""
+        return self.model or build_model(self.scenario.margin)
 
     def trade_dates(self) -> list[date]:
         return self.catalogue.calendar().days(self.scenario.start, self.scenario.end)

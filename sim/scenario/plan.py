@@ -92,6 +92,9 @@ class Plan:
     def is_traded(self, day: date) -> bool:
         return day in self.crowd_days or day in self.order_days
 
+    def traded_days(self) -> list[date]:
+        return sorted(self.crowd_days.keys() | self.order_days.keys())
+
     @contextmanager
     def _at(self, place: str) -> Iterator[None]:
         try:
@@ -177,7 +180,8 @@ class Plan:
         self.assumed[place] = opening
         warnings.warn(
             f"the bars have no {future.symbol} on {place[1]}, so its open on {day}, {opening}, "
-            "stands for that settlement and sets the limits; give the real one with --prices",
+            "stands for that settlement and sets the limits; "
+            "give the real one with the `prices` option",
             InputWarning,
             stacklevel=1,
         )

@@ -55,7 +55,7 @@ class BaseMarket:
             rank = rank_on(catalogue, future, self.days[0]) if future else 1
             latest = self.history.latest(key, as_of)
             if latest is None:
-                raise InputError(f"no price for {key} on {as_of}; give it with --prices")
+                raise InputError(f"no price for {key} on {as_of}; give it with the `prices` option")
             if rank >= 1:
                 commodity = commodity_of(catalogue, series_of(key))
                 self.prices.append(BasePrice(key, future, commodity, rank, latest[1].price))

@@ -65,7 +65,9 @@ def books_of(inputs: Inputs) -> Books:
 def contracts_held(inputs: Inputs) -> list[Contract]:
     contracts = sorted({contract for book in books_of(inputs).values() for contract in book})
     if not contracts:
-        raise InputError(f"{inputs.origin}: no account holds anything; add some with --positions")
+        raise InputError(
+            f"{inputs.origin}: no account holds anything; add some with the `positions` option"
+        )
     return contracts
 
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from sim.cycles.deadlines import OPENING
 from sim.scenario.inputs import Inputs
 from sim.stress.base_market import BaseMarket
 from sim.stress.cleared_days import Cleared
-from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, OPENING, option_values_cents
+from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, option_values_cents
 from sim.stress.shocks import Move, clear_shock
 from sim.sweep.runner import Job, grid
 

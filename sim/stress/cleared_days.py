@@ -8,7 +8,6 @@ import simpy
 
 from clearing.history import PriceHistory
 from clearing.house import MARKET, ClearingHouse
-from clearing.margin.model import build_model
 from clearing.marks import Pricer
 from clearing.volatility import Volatilities
 from rulebook.contracts import Contract
@@ -50,7 +49,7 @@ def clear_days(
         env,
         house,
         pricer,
-        inputs.model or build_model(scenario.margin),
+        inputs.margin_model(),
         accounts=scenario.accounts,
         members=scenario.members,
         settings=scenario.clearing_house,

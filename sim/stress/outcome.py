@@ -9,14 +9,11 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from clearing.waterfall import Layer, StressLoss, cover_two
-from rulebook.clock import MINUTE_NS, to_ns
-from sim.cycles.collection import END_OF_DAY
-from sim.cycles.records import BalanceRow
+from sim.cycles.deadlines import CLOSING, END_OF_DAY, OPENING, due_ns
 from sim.scenario.inputs import Inputs
 from sim.stress.book import all_without_limit
 from sim.stress.cleared_days import Cleared
 
-OPENING = "opening"
 FUND_LAYERS = tuple(Layer)[tuple(Layer).index(Layer.HOUSE_CONTRIBUTION) :]
 BEYOND_FUND_LAYERS = tuple(Layer)[tuple(Layer).index(Layer.ASSESSMENTS) :]
 
@@ -138,29 +135,26 @@ def try_prices(inputs: Inputs, clear: Callable[[Inputs], Cleared]) -> Trial:
 
 def _needs(inputs: Inputs, cleared: Cleared) -> Iterator[NeedRow]:
     tables = cleared.workflow.tables()
+    settings, calendar = inputs.scenario.clearing_house, inputs.catalogue.calendar()
     for balance, margin in zip(tables["balances"].rows, tables["margin"].rows, strict=True):
-        if balance.cycle != "closing":
+        if balance.cycle != CLOSING:
             yield NeedRow(
                 balance.date,
                 balance.time_ns,
                 balance.cycle,
-                _due_ns(inputs, balance, is_house=margin.origin == "house"),
+                due_ns(
+                    settings,
+                    calendar,
+                    balance.cycle,
+                    balance.date,
+                    balance.time_ns,
+                    is_member=margin.origin == "house",
+                ),
                 balance.account,
                 margin.initial_cents,
                 balance.result_cents,
                 balance.cash_need_cents,
             )
-
-
-def _due_ns(inputs: Inputs, balance: BalanceRow, *, is_house: bool) -> int:
-    terms = inputs.scenario.clearing_house
-    if balance.cycle == OPENING:
-        return balance.time_ns
-    if balance.cycle == END_OF_DAY:
-        next_day = inputs.catalogue.calendar().shift(balance.date, 1)
-        return to_ns(next_day, terms.member_due if is_house else terms.customer_due)
-    minutes = terms.member_minutes if is_house else terms.customer_minutes
-    return balance.time_ns + minutes * MINUTE_NS
 
 
 def _accounts(

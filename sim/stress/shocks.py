@@ -39,7 +39,7 @@ class Move(NamedTuple):
     is_percent: bool
 
     def __str__(self) -> str:
-        return f"{self.factor}={self.size:+f}{'%' * self.is_percent}"
+        return f"{self.factor}={self.size:+f}{'%' if self.is_percent else ''}"
 
     def of(self, base: BasePrice) -> float:
         """What it adds to one price. A share is of the price without its sign."""
@@ -69,9 +69,9 @@ def read_shocks(texts: Iterable[str], catalogue: Catalogue) -> list[Shock]:
         try:
             shock = tuple(_read_move(part, catalogue) for part in str(text).split(","))
             if len({move.factor for move in shock}) < len(shock):
-                raise InputError("it names one thing twice; repeat --shock for each case")
+                raise InputError("it names one thing twice; make each case a shock of its own")
         except InputError as error:
-            raise InputError(f"--shock {text}: {error}") from None
+            raise InputError(f"the shock {text}: {error}") from None
         shocks[shock] = None
 
     for_each(texts, read)
@@ -118,6 +118,6 @@ def clear_shock(market: BaseMarket, shock: Shock, inputs: Inputs) -> Cleared:
         shocked.check(inputs.catalogue)
     except InputError:
         raise InputError(
-            f"--shock {shock_name(shock)} takes volatility to 1,000% a year or more; give less"
+            f"the shock {shock_name(shock)} takes volatility to 1,000% a year or more; give less"
         ) from None
     return clear_days(inputs, market.moved(np.array(moves, dtype=float)), volatilities=shocked)

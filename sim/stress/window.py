@@ -78,7 +78,7 @@ def require_live(inputs: Inputs, as_of: date) -> None:
     if ended := [c for c in contracts_held(inputs) if c.last_trade <= as_of]:
         raise InputError(
             f"{c.symbol} stopped trading on {c.last_trade}, and the positions are as of the close "
-            f"of {as_of}; take it out, or give an earlier --date"
+            f"of {as_of}; take it out, or set the `date` option earlier"
             for c in ended
         )
 

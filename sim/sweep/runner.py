@@ -57,9 +57,12 @@ def sweep(
     What another make stored is left as it is, with a warning, and those jobs run again too.
     """
     if workers is not None and workers < 1:
-        raise InputError(f"--workers is {workers}; give 1 or more")
+        raise InputError(f"the `workers` option is {workers}; give 1 or more")
     if workers is not None and cluster is not None:
-        raise InputError("--workers is for this machine, and a --cluster has its own; give one")
+        raise InputError(
+            "the `workers` option is for this machine, and a cluster has its own; "
+            "leave out that or the `cluster` option"
+        )
     keys = [fingerprint(job) for job in jobs]
     distinct = dict(zip(keys, jobs, strict=True))
     report = progress or (lambda _share, _doing: None)

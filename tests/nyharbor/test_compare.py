@@ -12,7 +12,8 @@ import pytest
 from scipy import stats
 
 import nyharbor
-from nyharbor.comparison.measures import halted_minutes, peak_calls
+from sim.compare.measures import peak_calls
+from sim.run.figures import HaltEntry, halted_time
 from tests.nyharbor.browser import drawn_charts, opened
 
 HOSTILE = "<script>alert(1)</script>"
@@ -198,7 +199,9 @@ def test_overlapping_halts_count_once():
     def at(minute):
         return datetime(2020, 4, 20, 14, minute, tzinfo=UTC)
 
-    assert halted_minutes([(at(0), at(5)), (at(1), at(2)), (at(4), at(6)), (at(9), at(10))]) == 7
+    spans = (0, 5), (1, 2), (4, 6), (9, 10)
+    halts = [HaltEntry(at(start), at(end), "CLK20", 0, "limit", "month") for start, end in spans]
+    assert halted_time(halts).total_seconds() == 7 * 60
 
 
 def test_peak_calls_are_those_that_stand_together():

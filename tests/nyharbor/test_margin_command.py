@@ -10,7 +10,8 @@ import msgspec
 import pytest
 
 from clearing.margin.settings import MarginSettings
-from nyharbor.commands.margin import margin, resolve_model
+from nyharbor.commands.margin import margin
+from nyharbor.loading.margin_model import resolve_model
 from rulebook.errors import InputError, InputWarning
 from sim.sweep.runner import grid, sweep
 

@@ -2,16 +2,19 @@
 
 import json
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
+import msgspec
 import polars as pl
 import pytest
 
 import nyharbor
-from nyharbor.report.run_halts import episodes
-from nyharbor.report.run_opening import halted_time, opening
-from nyharbor.report.run_report import run_report
-from nyharbor.report.run_view import Halt, RunView, instant
+from nyharbor.report.run.halts import episodes
+from nyharbor.report.run.opening import opening
+from nyharbor.report.run.report import run_report
+from nyharbor.report.run.view import RunView
+from nyharbor.results.run import RunSummary
+from sim.run.figures import HaltEntry, halted_time
 from tests.nyharbor.browser import drawn_charts, opened
 from tests.sim.drills import drill, scenario_file
 
@@ -53,8 +56,12 @@ CRACK_OPTION = """
 """
 
 
+def typed(summary):
+    return msgspec.convert(summary, RunSummary)
+
+
 def sentences(result):
-    return opening(RunView(result.summary, result.tables))
+    return opening(RunView(typed(result.summary), result.tables))
 
 
 def figures(page):
@@ -62,8 +69,8 @@ def figures(page):
 
 
 def halt(start, minutes, trigger="CLK20"):
-    begins = instant(f"2020-04-20T{start}-04:00")
-    return Halt(begins, begins + timedelta(minutes=minutes), trigger, "1.00", "limit", "month")
+    begins = datetime.fromisoformat(f"2020-04-20T{start}-04:00")
+    return HaltEntry(begins, begins + timedelta(minutes=minutes), trigger, "1.00", "limit", "month")
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +114,7 @@ def test_a_run_in_which_nothing_happens_says_so(tmp_path):
 def test_a_day_with_hardly_a_trade_has_a_report(tmp_path, orders, told):
     lines = [f"2013-06-04 10:00:0{n},desk {n},new,{n},{order}" for n, order in enumerate(orders)]
     result = drill(tmp_path, orders="\n".join([HALT.split()[0], *lines]))
-    assert told in run_report(result.summary, result.tables)
+    assert told in run_report(typed(result.summary), result.tables)
 
 
 def test_a_default_is_told_and_its_waterfall_drawn(tmp_path):
@@ -126,7 +133,7 @@ def test_a_default_is_told_and_its_waterfall_drawn(tmp_path):
 
 def test_an_option_shows_its_working(tmp_path):
     result = drill(tmp_path, CRACK_OPTION, start="2013-06-19", end="2013-06-19")
-    page = run_report(result.summary, result.tables)
+    page = run_report(typed(result.summary), result.tables)
     assert "HON13 was 3.0000 on 19 Jun 2013 (published)." in page
     assert "CLN13 was 95.00 on 19 Jun 2013 (published)." in page
     assert re.search(r"ended at 31\.0+, so the call struck at 30\.00 is worth 1\.0+\.", page)
@@ -134,7 +141,7 @@ def test_an_option_shows_its_working(tmp_path):
 
 def test_the_price_chart_has_the_limits_the_halt_and_the_auction_in_new_york_time(tmp_path):
     result = drill(tmp_path, orders=HALT)
-    chart = figures(run_report(result.summary, result.tables))[0]
+    chart = figures(run_report(typed(result.summary), result.tables))[0]
     traces = {trace["name"]: trace for trace in chart["data"]}
     assert list(dict.fromkeys(traces["Limits"]["y"]))[-3:] == [2.75, 2.5, None]
     assert (traces["Auction"]["x"], traces["Auction"]["y"]) == (["2013-06-04 10:05:00"], [3.25])
@@ -165,7 +172,7 @@ def test_the_demo_opens_offline_with_its_charts_drawn_and_prints(demo):
 
 def test_a_saved_run_gives_the_same_report(demo):
     saved = nyharbor.open_run(demo.folder)
-    assert run_report(saved.summary, saved.tables) == demo.report.read_text(encoding="utf-8")
+    assert run_report(typed(saved.summary), saved.tables) == demo.report.read_text(encoding="utf-8")
 
 
 def test_a_very_large_run_stays_under_ten_megabytes(demo):
@@ -195,7 +202,7 @@ def test_a_very_large_run_stays_under_ten_megabytes(demo):
             whole = pl.concat(frames)
             frames = [whole.with_columns(pl.col("account") + "<" * copy) for copy in copies]
         tables[name] = pl.concat(frames)
-    page = run_report(summary, tables)
+    page = run_report(typed(summary), tables)
     assert len(page.encode()) < 10_000_000
     assert "RBM11 set off 45 halts" in page
     assert "of 200 accounts" in page

@@ -99,7 +99,8 @@ def test_a_shock_gives_the_cash_the_failures_the_waterfall_and_cover_two(firm):
     assert list(map(D, summary["waterfall"].values())) == paid
     assert (summary["fund"]["size"], summary["fund"]["holds"]) == ("200000.00", False)
     assert (summary["cover_two"]["amount"], summary["cover_two"]["covered"]) == ("460000.00", False)
-    assert summary["answers"]["Does the fund hold?"].startswith("No.")
+    assert summary["answers"]["fund"].startswith("No.")
+    assert summary["answers"]["Does the fund hold?"] == summary["answers"]["fund"]
 
 
 def test_a_volatility_shock_raises_a_writers_need_and_not_its_opening_margin(firm, book):

@@ -9,8 +9,8 @@ from decimal import Decimal
 import polars as pl
 import pytest
 
-from nyharbor.commands.run import run_loaded
-from nyharbor.loading import Request, load
+from nyharbor.loading.inputs import Request, load
+from nyharbor.results.tables import run_tables
 from orderbook.messages import EventKind
 from rulebook.clock import to_ns
 from rulebook.sessions import trade_date_of
@@ -116,7 +116,7 @@ def check(folder, catalogue, week, seed, has_crowd):
     }
     assert {str(row["order_id"]) for row in sent if "action" not in row} <= answered
 
-    tables = run_loaded(loaded).tables
+    tables = run_tables(simulate(loaded.inputs))
     trades, lots = tables["trades"], Counter()
     assert trades["kind"].n_unique() >= 4
     for symbol, quantity, buyer, seller in trades.filter("clears")[

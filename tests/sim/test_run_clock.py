@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 
 import nyharbor
-from nyharbor.loading import Request, load
+from nyharbor.loading.inputs import Request, load
 from sim.run.simulation import simulate
 from tests.sim.drills import drill, rows, scenario_file
 

@@ -1,1 +1,0 @@
-"""The parts of `compare`: its cases, what is measured in a run, and the statistics."""

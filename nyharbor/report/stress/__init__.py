@@ -1,0 +1,1 @@
+"""A stress in words, tables and charts."""

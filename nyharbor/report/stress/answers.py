@@ -1,0 +1,121 @@
+"""A stress's answers, in sentences."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+
+from nyharbor.report.stress.view import Row, StressView
+from nyharbor.report.wording import day_text, hour, listed, round_money
+from sim.stress.breaking import FUND_USED_UP
+
+
+def answers(stress: StressView, margin_model: str) -> dict[str, str]:
+    """What a risk desk asks, by the key of each question."""
+    return {
+        "margin": (
+            f"{round_money(stress.figures.initial)} initial and "
+            f"{round_money(stress.figures.maintenance)} maintenance at the opening, under "
+            f"{margin_model}, added over the accounts."
+        ),
+        "cash": _cash(stress),
+        "first_to_fail": _failures(stress) + _nearest(stress),
+        "fund": f"{_fund(stress)}{_how_often(stress)} {_cover_two(stress)}",
+    }
+
+
+def backtest_answers(rows: Sequence[Row], margin_model: str, confidence: float) -> dict[str, str]:
+    worst = min(rows, key=lambda row: row["coverage"])
+    return {
+        "coverage": (
+            f"{margin_model} covers {worst['coverage']:.2%} of {worst['days']:,} periods "
+            f"for {worst['account']}{', the least of any account' if rows[1:] else ''}, against a "
+            f"target of {confidence * 100:g}%. The traffic light is {worst['traffic_light']}."
+        )
+    }
+
+
+def _under(stress: StressView, case: str) -> str:
+    if stress.mode == "history":
+        return ""
+    return f" {'on' if stress.mode == 'paths' else 'under'} {case}"
+
+
+def _cash(stress: StressView) -> str:
+    text = (
+        f"At most {round_money(stress.figures.peak_cash_need)}"
+        f"{_under(stress, stress.figures.peak_case)}, "
+        f"by {hour(stress.figures.needed_by)} New York time. "
+        "That is initial margin plus losses, with the opening margin included."
+    )
+    for row in stress.rows("quantiles"):
+        if (row["measure"], row["account"], row["percentile"]) == ("peak_cash_need", None, 95):
+            text += f" On 95% of paths it is {round_money(row['amount'])} or less."
+    return text
+
+
+def _failures(stress: StressView) -> str:
+    failures = stress.figures.failures
+    if not failures:
+        if all(row["funds"] is None for row in stress.rows("accounts")):
+            return "Nobody, since no account's cash is stated, and so each meets every call."
+        return "Nobody misses a call."
+    first = failures[0]
+    together = [each.name for each in failures[1:] if each.time == first.time]
+    members = [each.name for each in failures if each.level == "member"]
+    text = (
+        f"{first.name}{_under(stress, stress.figures.worst_case)}: it misses a call at "
+        f"{hour(first.time)}, with {round_money(first.unpaid)} unpaid."
+    )
+    if together:
+        text += f" So {'do' if together[1:] else 'does'} {listed(together)}, at the same time."
+    return f"{text} In default: {listed(members)}." if members else f"{text} No member defaults."
+
+
+def _nearest(stress: StressView) -> str:
+    moves = [
+        (Decimal(row[way]), row)
+        for row in stress.rows("breaking_points")
+        for way in ("down", "up")
+        if row["factor"] == "level" and row[way] is not None
+    ]
+    if not moves:
+        return ""
+    move, row = min(moves, key=lambda pair: abs(pair[0]))
+    when = f"when all prices move by {move:+.1f}%" if move else "with no move at all"
+    return f" Nearest to breaking is {row['name']}, which {row['event']} {when}."
+
+
+def _fund(stress: StressView) -> str:
+    fund, loss = stress.figures.fund, round_money(stress.figures.default_loss)
+    size, where = round_money(fund.size), _under(stress, stress.figures.worst_case)
+    if fund.holds is None:
+        return "It is not tested, since no member's capital is stated, and so none can default."
+    if not stress.figures.defaults:
+        return f"Yes. No member defaults, and its {size} is untouched."
+    used, beyond = round_money(fund.used), round_money(fund.beyond)
+    if fund.holds:
+        return f"Yes. The default loss is {loss}{where}, and {used} of the fund's {size} is used."
+    return (
+        f"No. The default loss is {loss}{where}. The fund of {size} is used up, and {beyond} "
+        "falls on assessments and the layers below them."
+    )
+
+
+def _how_often(stress: StressView) -> str:
+    return "".join(
+        f" It is used up on {row['paths']:,} of {stress.figures.case_count:,} paths, "
+        f"so the chance is "
+        f"{row['low']:.1%} to {row['high']:.1%}."
+        for row in stress.rows("chances")
+        if row["event"] == FUND_USED_UP
+    )
+
+
+def _cover_two(stress: StressView) -> str:
+    cover = stress.figures.cover_two
+    if cover.date is None:
+        return "Cover 2 is $0: no day's loss passes the margin held."
+    where = _under(stress, cover.case) or f" on {day_text(cover.date)}"
+    text = f"Cover 2 is {round_money(cover.amount)}{where}, for {listed(cover.members)}"
+    if stress.figures.fund.holds is None:
+        return f"{text}."
+    return f"{text}: {'within' if cover.covered else 'more than'} the fund."

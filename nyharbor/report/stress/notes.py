@@ -1,0 +1,169 @@
+"""What a stress assumed: how prices moved, and every default that was chosen for the user."""
+
+import warnings
+from collections.abc import Iterator
+from decimal import Decimal
+
+import polars as pl
+
+from nyharbor.report.wording import count, listed, round_money
+from rulebook.errors import InputWarning
+from sim.scenario.participants import HouseSettings
+from sim.scenario.schema import Scenario
+from sim.stress.backtesting import Backtested
+from sim.stress.book import AsOf
+from sim.stress.breaking import LADDER, STEPS
+from sim.stress.figures import margin_basis
+from sim.stress.modes import Stressed
+from sim.stress.paths import DEGREES_OF_FREEDOM
+from sim.stress.subject import Subject
+
+_MAPPING = (
+    "Each position keeps its nearby rank. An option keeps its distance from the money, and a "
+    "balance-of-month contract its start day."
+)
+_YEAR_DAYS = 250
+
+
+def stress_notes(subject: Subject, stressed: Stressed, prices: pl.DataFrame) -> list[str]:
+    of_mode = {"history": _window_notes, "shocks": _shock_notes, "paths": _path_notes}
+    return [
+        _as_of_note(stressed.as_of),
+        *of_mode[stressed.mode](stressed),
+        *_price_notes(stressed, prices),
+        *_default_notes(subject, stressed),
+        *(f"Opening margin, {line}." for line in margin_basis(stressed)),
+    ]
+
+
+def backtest_notes(subject: Subject, tested: Backtested) -> Iterator[str]:
+    horizon = subject.inputs.scenario.margin.horizon_days
+    yield _as_of_note(tested.as_of)
+    yield (
+        f"Margin is set at each close, and tested against the loss of the next "
+        f"{'day' if horizon == 1 else f'{horizon} days'}. {_MAPPING} "
+        "A month is held through its last settlement. Funds and members play no part."
+    )
+    if tested.skips_warm_up:
+        yield "The first 13 months of prices only calibrate the model; --from sets that."
+    if tested.periods < _YEAR_DAYS:
+        yield f"With {tested.periods} periods, fewer than {_YEAR_DAYS}, the tests say little."
+
+
+def _window_notes(stressed: Stressed) -> Iterator[str]:
+    if stressed.tables["mapping"].rows:
+        yield (
+            f"The positions are mapped to the months of the window. {_MAPPING} When a product's "
+            "front month expires, it takes its last settlement, and then all that product's "
+            "positions roll one month out, at no cost."
+        )
+    else:
+        yield (
+            "The positions are of the window's own time, so they stay as they are: a month that "
+            "expires takes its last settlement and is not rolled."
+        )
+
+
+def _shock_notes(stressed: Stressed) -> Iterator[str]:
+    yield (
+        f"A shock is the move of one day, {stressed.inputs.scenario.start}. Level moves each price "
+        "by a share of itself. Curve moves the front month in dollars a barrel, and each later "
+        "month by half as much as the one before. Crack moves refined products against crude, in "
+        "dollars a barrel. Volatility scales that of every option."
+    )
+    if not stressed.is_standard_grid:
+        yield (
+            "Leave out --shock for the standard grid, and the smallest move that breaks each "
+            "account."
+        )
+        return
+    level, curve = STEPS["level"], STEPS["curve"]
+    yield (
+        "No --shock was named, so the standard grid is used. Breaking points are found to "
+        f"{level}% of level and ${curve} a barrel, as far as {level * LADDER[-1]:.0f}% and "
+        f"${curve * LADDER[-1]:.0f} either way."
+    )
+
+
+def _path_notes(stressed: Stressed) -> Iterator[str]:
+    paths = len(stressed.cases) + len(stressed.tables["failed_paths"].rows)
+    days = count(len(stressed.inputs.trade_dates()), "business day")
+    yield (
+        f"There are {paths:,} paths of {days}, from seed {stressed.inputs.scenario.seed}. Daily "
+        f"price changes are Student t with {DEGREES_OF_FREEDOM} degrees of freedom, on "
+        f"{stressed.path_basis}. A month that expires is not rolled. Intervals are 95%, and "
+        "cover the luck of the sample, not the choice of model."
+    )
+
+
+def _as_of_note(as_of: AsOf) -> str:
+    advice = "" if as_of.reason == "as given" else "; --date sets it"
+    return f"The positions are as of the close of {as_of.day}, {as_of.reason}{advice}."
+
+
+def _default_notes(subject: Subject, stressed: Stressed) -> Iterator[str]:
+    """What was taken for granted about funds, members, the fund and trading."""
+    scenario, original = stressed.inputs.scenario, subject.inputs.scenario
+    terms = scenario.clearing_house
+    if unstated := [a.name for a in scenario.accounts if a.cash is None and a.origin != "house"]:
+        yield (
+            f"No cash is stated for {listed(unstated)}. Such an account meets every call; "
+            "a cash column in the positions file lets it fail."
+        )
+    if alone := [account.name for account in scenario.accounts if account.member is None]:
+        yield f"No member is named for {listed(alone)}, so {terms.default_member!r} is used."
+    if unstated := _members_of_unstated_means(scenario):
+        yield (
+            f"No capital is stated for {listed(unstated)}. Such a member bears any loss and never "
+            "defaults; [[members]] in a scenario, or --set members=..., gives it limits."
+        )
+    deposits = sum((member.fund_deposit for member in scenario.members), Decimal(0))
+    unless_set = ""
+    if terms.contribution == HouseSettings().contribution:
+        unless_set = " (the default; --set clearing_house.contribution=... changes it)"
+    yield (
+        f"The fund is the clearing house's contribution of {round_money(terms.contribution)}"
+        f"{unless_set} and the members' deposits of {round_money(deposits)}."
+    )
+    yield from _trading_notes(original, scenario)
+
+
+def _members_of_unstated_means(scenario: Scenario) -> list[str]:
+    stated = {member.name for member in scenario.members if member.cash is not None}
+    default = scenario.clearing_house.default_member
+    return sorted({account.member or default for account in scenario.accounts} - stated)
+
+
+def _trading_notes(original: Scenario, scenario: Scenario) -> Iterator[str]:
+    terms = scenario.clearing_house
+    price = "last" if terms.close_out_price == "last" else "next"
+    yield (
+        f"A day that is not traded has one cycle, at the close. Its calls are due on the next "
+        f"business day, at {terms.customer_due:%H:%M} for customers and {terms.member_due:%H:%M} "
+        f"for members. Whoever misses one is closed out at the {price} settlement, less a cost."
+    )
+    if scenario.days:
+        yield f"Traded, with intraday cycles: {listed([str(day.date) for day in scenario.days])}."
+    left_out = [
+        key
+        for key in ("days", "executions", "instructions")
+        if len(getattr(scenario, key)) < len(getattr(original, key))
+    ]
+    if left_out or (original.orders and not scenario.days):
+        yield (
+            "The stress starts from the scenario's opening positions. Its traded days, orders and "
+            "instructions are kept only inside a window of its own time."
+        )
+
+
+def _price_notes(stressed: Stressed, prices: pl.DataFrame) -> Iterator[str]:
+    """Say so where prices that might be taken for real are not."""
+    if stressed.mode != "history":
+        prices = prices.filter(pl.col("date") == stressed.as_of.day)
+    simulated = prices.filter(pl.col("source") == "simulated").height
+    if simulated:
+        which = "prices in the window" if stressed.mode == "history" else "opening prices"
+        text = f"{simulated:,} of the {prices.height:,} {which} are assumed or simulated, not real"
+        if stressed.mode == "history":
+            warnings.warn(f"{text}; give real ones with --prices", InputWarning, stacklevel=1)
+        yield f"{text}."

@@ -1,0 +1,1 @@
+"""What a comparison measures in each run, and its statistics over the seeds."""

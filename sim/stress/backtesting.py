@@ -1,0 +1,115 @@
+"""A margin model set against each day's loss, with the positions at the same nearby ranks."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from clearing.history import series_of
+from clearing.margin.backtest import BacktestDay, BacktestStatistics, backtest
+from rulebook.errors import InputError
+from sim.cycles.workflow import TypedRows
+from sim.run.simulation import Progress
+from sim.scenario.inputs import Inputs
+from sim.stress.book import AsOf, books_of, contracts_held
+from sim.stress.cleared_days import pricer_of
+from sim.stress.modes import window_days
+from sim.stress.subject import Subject
+from sim.stress.window import add_strike_prices
+
+_WARM_UP = timedelta(days=400)
+
+
+class BacktestFigures(Struct, frozen=True):
+    start: date
+    end: date
+    confidence: float
+
+
+class Backtested(NamedTuple):
+    """With `skips_warm_up`, the first prices were left to calibrate the model."""
+
+    as_of: AsOf
+    figures: BacktestFigures
+    tables: dict[str, TypedRows]
+    periods: int
+    skips_warm_up: bool
+
+
+class _StatisticsRow(NamedTuple):
+    account: str
+    days: int
+    breaches: int
+    coverage: float
+    kupiec_p: float
+    christoffersen_p: float
+    traffic_light: str
+    most_breaches_in_250_days: int
+    peak_to_trough: float | None
+    mean_margin_cents: int
+    peak_shortfall_cents: int
+
+
+def backtested(
+    subject: Subject, given: date | None, first: date | None, last: date | None, progress: Progress
+) -> Backtested:
+    inputs, settings = subject.inputs, subject.inputs.scenario.margin
+    if not inputs.history.series():
+        raise InputError("a backtest needs past prices; give a file with the `prices` option")
+    as_of = subject.as_of(given)
+    earliest, latest = _span(inputs, as_of.day)
+    skips_warm_up = first is None and earliest + _WARM_UP < (last or latest)
+    if skips_warm_up:
+        first = earliest + _WARM_UP
+    days = window_days(inputs, first or earliest, last or latest)
+    if days[0] < earliest or latest < days[-1]:
+        raise InputError(
+            f"the positions have prices from {earliest} to {latest}; keep the `start` option and "
+            "the `end` option within those, or add prices"
+        )
+    history = inputs.history.copy()
+    add_strike_prices(history, inputs, as_of.day)
+    result = backtest(
+        inputs.margin_model(),
+        {name: book for name, book in sorted(books_of(inputs).items()) if book},
+        pricer_of(inputs, history),
+        settings,
+        held_on=as_of.day,
+        first=days[0],
+        last=days[-1],
+        progress=progress,
+    )
+    tables = {
+        "backtest": TypedRows(_StatisticsRow, [_row(each) for each in result.statistics]),
+        "backtest_days": TypedRows(BacktestDay, result.days),
+    }
+    figures = BacktestFigures(days[0], days[-1], settings.confidence)
+    return Backtested(as_of, figures, tables, result.statistics[0].days, skips_warm_up)
+
+
+def _span(inputs: Inputs, as_of: date) -> tuple[date, date]:
+    """The days that the files share, among the products that the positions are priced from."""
+    pricer = pricer_of(inputs, inputs.history)
+    keys = {key for contract in contracts_held(inputs) for key, _ in pricer.needs(contract, as_of)}
+    known = {series: inputs.history.days(series) for series in sorted(set(map(series_of, keys)))}
+    if absent := [series for series, days in known.items() if not days]:
+        raise InputError(
+            f"the price files have no {', '.join(absent)}; add some with the `prices` option"
+        )
+    return max(days[0] for days in known.values()), min(days[-1] for days in known.values())
+
+
+def _row(found: BacktestStatistics) -> _StatisticsRow:
+    return _StatisticsRow(
+        found.account,
+        found.days,
+        found.breaches,
+        round(found.coverage, 6),
+        round(found.kupiec.p_value, 6),
+        round(found.christoffersen.p_value, 6),
+        found.traffic_light,
+        found.most_breaches_in_250_days,
+        found.peak_to_trough and round(found.peak_to_trough, 3),
+        found.mean_margin_cents,
+        found.peak_shortfall_cents,
+    )

@@ -1,0 +1,274 @@
+"""A stress's tables, and the figures of its summary."""
+
+import datetime
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import NamedTuple
+
+from msgspec import Struct
+
+from clearing.margin.model import assess
+from clearing.margin.request import MarginRequest
+from clearing.waterfall import Layer
+from rulebook.clock import from_ns
+from rulebook.rounding import dollars, to_cents
+from sim.cycles.deadlines import OPENING
+from sim.cycles.workflow import TypedRows
+from sim.scenario.participants import Funded
+from sim.stress.book import books_of
+from sim.stress.cleared_days import pricer_of
+from sim.stress.modes import Stressed
+from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, CaseOutcome, CoverRow, NeedRow
+
+
+class _AccountRow(NamedTuple):
+    account: str
+    member: str
+    maintenance_cents: int
+    initial_cents: int
+    funds_cents: int | None
+    peak_cash_need_cents: int
+    needed_by_ns: int
+    shortfall_cents: int | None
+    case: str
+    cases_closed_out: int
+
+
+class _CaseRow(NamedTuple):
+    case: str
+    peak_cash_need_cents: int
+    needed_by_ns: int
+    calls: int
+    missed_calls: int
+    first_to_fail: str | None
+    defaults: int
+    default_loss_cents: int
+    fund_used_cents: int
+    beyond_fund_cents: int
+    cover_two_cents: int
+
+
+class _CaseAccountRow(NamedTuple):
+    case: str
+    account: str
+    peak_cash_need_cents: int
+    needed_by_ns: int
+    result_cents: int
+    calls: int
+    closed_out: bool
+
+
+class _PriceRow(NamedTuple):
+    date: date
+    symbol: str
+    price: Decimal
+    source: str
+    final: bool
+
+
+class MissedCall(Struct, frozen=True):
+    time: datetime.datetime
+    name: str
+    level: str
+    unpaid: Decimal
+
+
+class FundFigures(Struct, frozen=True, kw_only=True):
+    """`holds` is None where no member can default."""
+
+    size: Decimal
+    contribution: Decimal
+    deposits: Decimal
+    used: Decimal
+    beyond: Decimal
+    holds: bool | None
+
+
+class CoverTwoFigures(Struct, frozen=True, kw_only=True):
+    amount: Decimal
+    case: str
+    date: datetime.date | None
+    members: list[str]
+    covered: bool
+
+
+class StressFigures(Struct, frozen=True, kw_only=True):
+    """The peak need and Cover 2 are the largest of any case. The rest are of the worst case."""
+
+    start: date
+    end: date
+    maintenance: Decimal
+    initial: Decimal
+    peak_cash_need: Decimal
+    needed_by: datetime.datetime
+    peak_case: str
+    case_count: int
+    worst_case: str
+    calls: int
+    defaults: int
+    default_loss: Decimal
+    failures: list[MissedCall]
+    waterfall: dict[str, Decimal]
+    fund: FundFigures
+    cover_two: CoverTwoFigures
+
+
+def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
+    """The first three cover every case. The workflow's and the rest are of the worst one."""
+    trial = stressed.trial
+    by_account = [
+        _CaseAccountRow(
+            case,
+            a.account,
+            a.peak_need_cents,
+            a.needed_by_ns,
+            a.result_cents,
+            a.calls,
+            a.closed_out,
+        )
+        for case, outcome in stressed.cases.items()
+        for a in outcome.accounts
+    ]
+    return {
+        "accounts": TypedRows(_AccountRow, list(_accounts(stressed, by_account))),
+        "cases": TypedRows(_CaseRow, [_case(*case) for case in stressed.cases.items()]),
+        "case_accounts": TypedRows(_CaseAccountRow, by_account),
+        "cash_needs": TypedRows(NeedRow, trial.needs),
+        "cover_two": TypedRows(CoverRow, trial.covers),
+        "settlements": TypedRows(_PriceRow, list(_prices(stressed))),
+        **trial.cleared.workflow.tables(),
+        **stressed.tables,
+    }
+
+
+def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFigures:
+    cases, worst, accounts = stressed.cases, stressed.trial.outcome, tables["accounts"].rows
+    neediest = max(cases, key=lambda case: cases[case].peak_need_cents)
+    widest = max(cases, key=lambda case: cases[case].cover_two.cover_two_cents)
+    cover, fund = cases[widest].cover_two, _fund(stressed)
+    return StressFigures(
+        start=stressed.inputs.scenario.start,
+        end=stressed.inputs.scenario.end,
+        maintenance=dollars(sum(row.maintenance_cents for row in accounts)),
+        initial=dollars(sum(row.initial_cents for row in accounts)),
+        peak_cash_need=dollars(cases[neediest].peak_need_cents),
+        needed_by=from_ns(cases[neediest].needed_by_ns),
+        peak_case=neediest,
+        case_count=len(cases),
+        worst_case=stressed.worst,
+        calls=worst.calls,
+        defaults=len(tables["defaults"].rows),
+        default_loss=dollars(worst.default_loss_cents),
+        failures=[
+            MissedCall(from_ns(each.time_ns), each.name, each.level, dollars(each.unpaid_cents))
+            for each in worst.failures
+        ],
+        waterfall={layer: dollars(cents) for layer, cents in worst.layers_cents.items()},
+        fund=fund,
+        cover_two=CoverTwoFigures(
+            amount=dollars(cover.cover_two_cents),
+            case=widest,
+            date=cover.date if cover.cover_two_cents else None,
+            members=[name for name in (cover.first_member, cover.second_member) if name],
+            covered=dollars(cover.cover_two_cents) <= fund.size,
+        ),
+    )
+
+
+def margin_basis(stressed: Stressed) -> list[str]:
+    """Where the opening margin came from, in the model's words."""
+    inputs, calendar = stressed.inputs, stressed.inputs.catalogue.calendar()
+    books = {n: {c.symbol: lots for c, lots in b.items()} for n, b in books_of(inputs).items()}
+    pricer = pricer_of(inputs, stressed.trial.cleared.pricer.history)
+    request = MarginRequest(calendar.shift(inputs.scenario.start, -1), books, pricer)
+    settings = inputs.scenario.margin
+    margins = assess(inputs.margin_model(), request, settings)
+    return sorted({line for margin in margins.values() for line in margin.basis})
+
+
+def _fund(stressed: Stressed) -> FundFigures:
+    scenario, worst = stressed.inputs.scenario, stressed.trial.outcome
+    contribution = to_cents(scenario.clearing_house.contribution)
+    deposits = sum(to_cents(member.fund_deposit) for member in scenario.members)
+    beyond = worst.paid_cents(BEYOND_FUND_LAYERS)
+    can_default = any(member.cash is not None for member in scenario.members)
+    return FundFigures(
+        size=dollars(contribution + deposits),
+        contribution=dollars(contribution),
+        deposits=dollars(deposits),
+        used=dollars(_fund_used_cents(worst)),
+        beyond=dollars(beyond),
+        holds=not beyond if can_default else None,
+    )
+
+
+def _fund_used_cents(outcome: CaseOutcome) -> int:
+    drawn = outcome.paid_cents((Layer.DEFAULTER_DEPOSIT, *FUND_LAYERS))
+    return drawn - outcome.paid_cents(BEYOND_FUND_LAYERS)
+
+
+def _case(name: str, outcome: CaseOutcome) -> _CaseRow:
+    return _CaseRow(
+        case=name,
+        peak_cash_need_cents=outcome.peak_need_cents,
+        needed_by_ns=outcome.needed_by_ns,
+        calls=outcome.calls,
+        missed_calls=len(outcome.failures),
+        first_to_fail=outcome.failures[0].name if outcome.failures else None,
+        defaults=len(outcome.failed("member")),
+        default_loss_cents=outcome.default_loss_cents,
+        fund_used_cents=_fund_used_cents(outcome),
+        beyond_fund_cents=outcome.paid_cents(BEYOND_FUND_LAYERS),
+        cover_two_cents=outcome.cover_two.cover_two_cents,
+    )
+
+
+def _accounts(stressed: Stressed, by_account: list[_CaseAccountRow]) -> Iterator[_AccountRow]:
+    """Each account's margin at the opening, and the case in which it needs most."""
+    rows: dict[str, list[_CaseAccountRow]] = {}
+    for row in by_account:
+        rows.setdefault(row.account, []).append(row)
+    specs = {account.name: account for account in stressed.inputs.scenario.accounts}
+    for margin in stressed.trial.cleared.workflow.tables()["margin"].rows:
+        if margin.cycle == OPENING:
+            own = rows[margin.account]
+            peak = max(own, key=lambda row: row.peak_cash_need_cents)
+            funds = _funds_cents(specs.get(margin.account))
+            yield _AccountRow(
+                margin.account,
+                margin.member,
+                margin.maintenance_cents,
+                margin.initial_cents,
+                funds,
+                peak.peak_cash_need_cents,
+                peak.needed_by_ns,
+                None if funds is None else max(0, peak.peak_cash_need_cents - funds),
+                peak.case,
+                sum(row.closed_out for row in own),
+            )
+
+
+def _funds_cents(party: Funded | None) -> int | None:
+    """Cash, collateral after haircuts, and the credit line."""
+    if party is None or party.cash is None:
+        return None
+    collateral = sum(to_cents(each.value * (1 - each.haircut)) for each in party.collateral)
+    return to_cents(party.cash) + collateral + to_cents(party.credit_line)
+
+
+def _prices(stressed: Stressed) -> Iterator[_PriceRow]:
+    """The price of each contract on the days that it is held, had nobody failed."""
+    inputs, held_on = stressed.inputs, stressed.trial.held_on
+    days = [inputs.catalogue.calendar().shift(inputs.scenario.start, -1), *inputs.trade_dates()]
+    held: dict[date, set[str]] = {day: set() for day in days}
+    held[days[0]] = {contract.symbol for book in books_of(inputs).values() for contract in book}
+    for row in held_on.workflow.tables()["positions"].rows:
+        held[row.date].add(row.symbol)
+    opening = pricer_of(inputs, held_on.pricer.history)
+    for eve, day in pairwise([days[0], *days]):
+        for symbol in sorted(held[eve] | held[day]):
+            pricer = opening if day == days[0] else held_on.pricer
+            mark = pricer.mark(inputs.catalogue.contract(symbol), day)
+            yield _PriceRow(day, symbol, mark.price, mark.source, mark.final)

@@ -1,0 +1,191 @@
+"""The three ways to move prices: a window of history, shocks, and random paths."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple
+
+from rulebook.errors import InputError, InputWarning
+from sim.cycles.workflow import TypedRows
+from sim.run.simulation import Progress
+from sim.scenario.inputs import Inputs
+from sim.stress import breaking, intervals
+from sim.stress.base_market import BaseMarket
+from sim.stress.book import AsOf
+from sim.stress.breaking import STEPS
+from sim.stress.outcome import CaseOutcome, Trial, try_prices
+from sim.stress.paths import RandomPaths
+from sim.stress.shocks import STANDARD_GRID, Shock, clear_shock, read_shocks, shock_name
+from sim.stress.subject import Subject
+from sim.stress.sweeping import Sweeping
+from sim.stress.window import MappingRow, through_window
+from sim.sweep.runner import grid
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stressed:
+    """`cases` has every outcome by name, and `trial` is the `worst` of them in full.
+
+    `tables` are the mode's own. `path_basis` says where the sizes of random moves came from.
+    """
+
+    mode: str
+    inputs: Inputs
+    as_of: AsOf
+    cases: dict[str, CaseOutcome]
+    worst: str
+    trial: Trial
+    tables: dict[str, TypedRows]
+    is_standard_grid: bool = False
+    path_basis: str = ""
+
+
+class _FailedPath(NamedTuple):
+    path: int
+    error: str
+
+
+def window_days(inputs: Inputs, first: date, last: date) -> list[date]:
+    if last < first:
+        raise InputError(f"the `end` option, {last}, is before the `start` option, {first}")
+    calendar = inputs.catalogue.calendar()
+    if days := calendar.days(first, last):
+        return days
+    raise InputError(
+        f"there is no trade date from {first} to {last}; the next is {calendar.shift(last, 1)}"
+    )
+
+
+def history(
+    subject: Subject, given: date | None, first: date, last: date, progress: Progress
+) -> Stressed:
+    inputs, scenario = subject.inputs, subject.inputs.scenario
+    days = window_days(inputs, first, last)
+    is_own_time = subject.is_scenario and days[0] <= scenario.end and scenario.start <= days[-1]
+    if not (inputs.history.series() or is_own_time):
+        raise InputError(
+            f"there are no prices from {first} to {last}; give them with the `prices` option"
+        )
+    _require_cover(inputs, days)
+    as_of = subject.as_of(given, days[0])
+    window = through_window(inputs, as_of.day, days[0], days[-1], progress)
+    name = f"{days[0]} to {days[-1]}"
+    return Stressed(
+        mode="history",
+        inputs=window.inputs,
+        as_of=as_of,
+        cases={name: window.trial.outcome},
+        worst=name,
+        trial=window.trial,
+        tables={"mapping": TypedRows(MappingRow, window.mapping)},
+    )
+
+
+def _require_cover(inputs: Inputs, days: Sequence[date]) -> None:
+    """Even carrying the last price must not pass off a window that the files never reach."""
+    known = [inputs.history.days(series) for series in inputs.history.series()]
+    if known:
+        first, last = min(each[0] for each in known), max(each[-1] for each in known)
+        if not first < days[0] <= days[-1] <= last:
+            raise InputError(
+                f"the prices run from {first} to {last}, and the window needs them from the close "
+                f"before {days[0]} to {days[-1]}; change the `start` option and the `end` "
+                "option, or add prices"
+            )
+
+
+def shocks(
+    subject: Subject, given: date | None, named: Sequence[str], sweeping: Sweeping
+) -> Stressed:
+    wanted = read_shocks(named or STANDARD_GRID, subject.inputs.catalogue)
+    as_of = subject.as_of(given)
+    market = BaseMarket(subject.inputs, as_of.day, 1)
+    market.read_changes()
+    _warn_of_idle_moves(market, wanted if named else [])
+
+    def trial(shock: Shock) -> Trial:
+        return try_prices(market.inputs, lambda each: clear_shock(market, shock, each))
+
+    outcomes: dict[Shock, CaseOutcome] = {}
+    for done, shock in enumerate(wanted):
+        sweeping.progress(done / len(wanted), "Shocks")
+        outcomes[shock] = trial(shock).outcome
+    worst = max(outcomes, key=lambda shock: outcomes[shock].severity)
+    points = [] if named else _breaking_points(subject, market, sweeping)
+    return Stressed(
+        mode="shocks",
+        inputs=market.inputs,
+        as_of=as_of,
+        cases={shock_name(shock): outcome for shock, outcome in outcomes.items()},
+        worst=shock_name(worst),
+        trial=trial(worst),
+        is_standard_grid=not named,
+        tables={"breaking_points": TypedRows(breaking.BreakingRow, points)},
+    )
+
+
+def _breaking_points(
+    subject: Subject, market: BaseMarket, sweeping: Sweeping
+) -> list[breaking.BreakingRow]:
+    jobs, noun = breaking.searches(market.inputs), "searches for breaking points"
+    swept = sweeping.run(subject, market, breaking.search, jobs, breaking.Found, noun)
+    if errors := [_cause(each.error) for each in swept if each.error]:
+        raise InputError(f"the search for breaking points failed: {errors[0]}")
+    return breaking.breaking_rows(market.inputs, ((each.job, each.result or []) for each in swept))
+
+
+def _warn_of_idle_moves(market: BaseMarket, named: Sequence[Shock]) -> None:
+    moved = {"volatility", *STEPS, *(base.commodity.code for base in market.prices)}
+    if idle := sorted({move.factor for shock in named for move in shock} - moved):
+        text = f"no position depends on {', '.join(idle)}, so that shock moves nothing"
+        warnings.warn(text, InputWarning, stacklevel=1)
+
+
+def paths(
+    subject: Subject, given: date | None, count: int, days: int, sweeping: Sweeping
+) -> Stressed:
+    as_of = subject.as_of(given)
+    market = BaseMarket(subject.inputs, as_of.day, days)
+    inputs, random, jobs = market.inputs, RandomPaths(market), grid(path=range(1, count + 1))
+    swept = sweeping.run(subject, market, random.outcome, jobs, CaseOutcome, "paths")
+    done = {each.job["path"]: each.result for each in swept if each.result is not None}
+    failed = [_FailedPath(each.job["path"], _cause(each.error)) for each in swept if each.error]
+    _report_failures(failed, count)
+    worst = max(done, key=lambda path: done[path].severity)
+    outcomes, scenario = list(done.values()), inputs.scenario
+    customers = [a.name for a in scenario.accounts if a.cash is not None and a.origin != "house"]
+    members = [member.name for member in scenario.members if member.cash is not None]
+    chances = intervals.chance_rows(outcomes, sorted(customers), sorted(members))
+    return Stressed(
+        mode="paths",
+        inputs=inputs,
+        as_of=as_of,
+        cases={f"path {path}": outcome for path, outcome in done.items()},
+        worst=f"path {worst}",
+        trial=random.trial(market, worst),
+        path_basis=random.basis,
+        tables={
+            "quantiles": TypedRows(intervals.QuantileRow, list(intervals.quantile_rows(outcomes))),
+            "chances": TypedRows(intervals.ChanceRow, list(chances)),
+            "failed_paths": TypedRows(_FailedPath, failed),
+        },
+    )
+
+
+def _cause(error: str) -> str:
+    return error.removeprefix("InputError: ")
+
+
+def _report_failures(failed: Sequence[_FailedPath], count: int) -> None:
+    if not failed:
+        return
+    cause = f"path {failed[0].path}: {failed[0].error}"
+    if len(failed) == count:
+        raise InputError(f"every path failed; {cause}")
+    warnings.warn(
+        f"{len(failed):,} of {count:,} paths failed, and are left out of every figure, which may "
+        f"hide the worst; the same command tries them again. The first was {cause}",
+        InputWarning,
+        stacklevel=1,
+    )
