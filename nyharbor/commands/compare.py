@@ -34,6 +34,7 @@ from sim.compare.measures import Measured, measure
 from sim.run.simulation import simulate
 from sim.scenario.inputs import Inputs
 from sim.sweep.runner import JobOutcome, grid, sweep
+from sim.sweep.store import discard_store
 from sim.traders.trader import Trader
 
 MOST_SEEDS = 10_000
@@ -127,7 +128,7 @@ def compare(
     report = compare_report(summary, tables)
     folder = write_folder(out, plain, tables, report=report, parquet=parquet)
     if not failures:
-        store.unlink(missing_ok=True)
+        discard_store(store)
     return Result(plain, tables, folder)
 
 
