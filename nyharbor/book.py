@@ -3,27 +3,24 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 from decimal import Decimal
-from enum import IntEnum
-from typing import Literal, NamedTuple, TypedDict, Unpack
+from typing import Literal, NamedTuple, Unpack
 
 from nyharbor.arguments import read_day
 from orderbook import auction
-from orderbook.arguments import Price, exact_price, whole_number
+from orderbook.arguments import Price, Words, exact_price, whole_lots, whole_number
 from orderbook.listing import Listing, list_instrument
 from orderbook.messages import (
     Event,
     EventKind,
-    OrderType,
     Reason,
     Records,
-    SelfMatchRule,
     Side,
     State,
-    TimeInForce,
     TradeKind,
     rows,
 )
-from orderbook.priced_engine import Depth, OrderTerms, PricedEngine, PriceLevel
+from orderbook.order_terms import TermArguments, command_fields, parse_terms, with_defaults
+from orderbook.priced_engine import Depth, PricedEngine, PriceLevel
 from orderbook.terms import BookTerms
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
@@ -31,20 +28,13 @@ from rulebook.errors import InputError
 _BOOK = _NOW_NS = 0
 _SMALLEST_TICK, _LARGEST_TICK = Decimal("1e-18"), Decimal("1e18")
 _PROTECTION_TICKS = 100
+_SIDES = Words(Side)
 
 
-class OrderOptions(TypedDict, total=False):
-    """The optional terms of an order, named like the columns of an order file."""
+class OrderOptions(TermArguments, total=False):
+    """An order's optional terms, and its account."""
 
-    type: Literal["limit", "market", "market_limit", "stop_limit", "stop"]
-    tif: Literal["day", "gtc", "gtd", "fak", "ioc", "fok"]
-    stop: Price
-    display: int
-    min_quantity: int
-    expire_date: date | str
     account: str
-    self_match_id: str
-    self_match: Literal["cancel_resting", "cancel_aggressor"]
 
 
 class Trade(NamedTuple):
@@ -98,8 +88,8 @@ class OrderBook:
         if protection is not None:
             self._listing = self._listing.protected(self._units("protection", protection))
         self._reference = None if reference is None else self._units("reference", reference)
-        self._venue = PricedEngine(engine)
-        self._venue.list_book(self._listing)
+        self._priced = PricedEngine(engine)
+        self._priced.list_book(self._listing)
         self._last_order_id = 0
         self._remaining: dict[int, int] = {}
         self._names = [""]
@@ -126,49 +116,50 @@ class OrderBook:
         **options: Unpack[OrderOptions],
     ) -> Outcome:
         """Change the terms that are given. `quantity` is the new total, fills included."""
-        terms = self._terms(options)
-        events = self._venue.modify(
+        terms = command_fields(parse_terms(options, besides=("account",)), self._number)
+        account = options.get("account")
+        events = self._priced.modify(
             _NOW_NS,
             self._known(order_id),
             price=None if price is None else exact_price("price", price),
-            quantity=None if quantity is None else whole_number("quantity", quantity),
-            account=self._number(options["account"]) if "account" in options else None,
+            quantity=None if quantity is None else whole_lots("quantity", quantity),
+            account=None if account is None else self._number(account),
             **terms,
         )
         return self._outcome(order_id, events)
 
     def cancel(self, order_id: int) -> Outcome:
         """Cancel what is left of an order."""
-        return self._outcome(order_id, self._venue.cancel(_NOW_NS, self._known(order_id)))
+        return self._outcome(order_id, self._priced.cancel(_NOW_NS, self._known(order_id)))
 
     def cancel_all(
         self, *, account: str | None = None, side: Literal["buy", "sell"] | None = None
     ) -> list[int]:
         """Cancel every order, or those of one account or side, and return their ids."""
-        chosen = _member(Side, "side", side)
+        chosen = None if side is None else _SIDES.parse("side", side)
         owners = range(len(self._names)) if account is None else [self._number(account)]
-        answers = (self._venue.cancel_all(_NOW_NS, owner, side=chosen) for owner in owners)
+        answers = (self._priced.cancel_all(_NOW_NS, owner, side=chosen) for owner in owners)
         return [order_id for events in answers for order_id in self._follow(events)[1]]
 
     def end_day(self, day: date | str) -> list[int]:
         """Cancel the day orders and the GTD orders dated up to `day`, and return their ids."""
-        self._venue.expire_orders(_NOW_NS, read_day(day, "day") + timedelta(days=1))
-        return self._follow(self._venue.flush())[1]
+        self._priced.expire_orders(_NOW_NS, read_day(day, "day") + timedelta(days=1))
+        return self._follow(self._priced.flush())[1]
 
     def pre_open(self) -> None:
         """Take orders without matching them, until `open`."""
-        self._venue.engine.set_state(_NOW_NS, _BOOK, State.PRE_OPEN)
+        self._priced.engine.set_state(_NOW_NS, _BOOK, State.PRE_OPEN)
 
     def open(self) -> list[Trade]:
         """Hold the opening auction, and match from then on."""
-        engine, terms = self._venue.engine, self._listing.terms
+        engine, terms = self._priced.engine, self._listing.terms
         auction.open_book(engine, _NOW_NS, _BOOK, terms, self._auction_reference())
-        return self._follow(self._venue.flush())[0]
+        return self._follow(self._priced.flush())[0]
 
     @property
     def indicative_opening(self) -> tuple[Decimal, int] | None:
         """The price and quantity that `open` would trade now."""
-        engine, terms = self._venue.engine, self._listing.terms
+        engine, terms = self._priced.engine, self._listing.terms
         found = auction.indicative_opening(engine, _NOW_NS, _BOOK, terms, self._auction_reference())
         return found and (self._listing.to_price(found.price), found.quantity)
 
@@ -182,45 +173,23 @@ class OrderBook:
 
     @property
     def last_price(self) -> Decimal | None:
-        return self._venue.last_price(_BOOK)
+        return self._priced.last_price(_BOOK)
 
     def depth(self, levels: int = 10) -> Depth:
         """The best levels on each side. Icebergs count for what they show."""
-        return Depth(*self._venue.depth(_BOOK, whole_number("levels", levels)))
+        return Depth(*self._priced.depth(_BOOK, whole_number("levels", levels)))
 
     def _place(
         self, side: Side, quantity: int, price: Price | None, options: OrderOptions
     ) -> Outcome:
-        terms, lots = self._terms(options), whole_number("quantity", quantity)
+        given = parse_terms(options, besides=("account",))
+        terms = command_fields(with_defaults(given, has_price=price is not None), self._number)
+        lots = whole_lots("quantity", quantity)
         limit = None if price is None else exact_price("price", price)
-        if terms["order_type"] is None and terms["stop"] is not None:
-            terms["order_type"] = OrderType.STOP if limit is None else OrderType.STOP_LIMIT
-        elif terms["order_type"] is None and limit is None:
-            terms["order_type"] = OrderType.MARKET
-        if terms["tif"] is None and terms["expire"]:
-            terms["tif"] = TimeInForce.GTD
         account = self._number(options.get("account", ""))
         self._last_order_id = order_id = self._last_order_id + 1
-        events = self._venue.place(_NOW_NS, _BOOK, order_id, account, side, lots, limit, **terms)
+        events = self._priced.place(_NOW_NS, _BOOK, order_id, account, side, lots, limit, **terms)
         return self._outcome(order_id, events)
-
-    def _terms(self, options: OrderOptions) -> OrderTerms:
-        known = OrderOptions.__annotations__
-        if unknown := [name for name in options if name not in known]:
-            raise InputError(f"an order has no {unknown[0]!r}; it takes {', '.join(known)}")
-        tif, stop = options.get("tif"), options.get("stop")
-        display, least = options.get("display"), options.get("min_quantity")
-        label, rule = options.get("self_match_id"), options.get("self_match")
-        return OrderTerms(
-            tif=_member(TimeInForce, "tif", "fak" if tif == "ioc" else tif),
-            order_type=_member(OrderType, "type", options.get("type")),
-            stop=None if stop is None else exact_price("stop", stop),
-            display=None if display is None else whole_number("display", display),
-            min_quantity=None if least is None else whole_number("min_quantity", least),
-            expire=read_day(options.get("expire_date"), "expire_date"),
-            self_match=None if label is None else self._number(label),
-            self_match_rule=_member(SelfMatchRule, "self_match", rule),
-        )
 
     def _outcome(self, order_id: int, events: Records) -> Outcome:
         trades, cancelled = self._follow(events)
@@ -254,13 +223,15 @@ class OrderBook:
         return trades, cancelled
 
     def _trade(self, event: Event) -> Trade:
-        orders = (event.order_id, event.other_id)[:: event.side]
-        names = (self._names[event.account], self._names[event.other_account])[:: event.side]
-        aggressor: Literal["buy", "sell"] | None = "buy" if event.side == Side.BUY else "sell"
+        bid, offer = event.order_id, event.other_id
+        buyer, seller = self._names[event.account], self._names[event.other_account]
+        aggressor: Literal["buy", "sell"] | None = "buy"
+        if event.side == Side.SELL:
+            bid, offer, buyer, seller, aggressor = offer, bid, seller, buyer, "sell"
         if event.trade_kind == TradeKind.AUCTION:
             aggressor = None
         price = self._listing.to_price(event.price)
-        return Trade(price, event.quantity, orders[0], orders[1], names[0], names[1], aggressor)
+        return Trade(price, event.quantity, bid, offer, buyer, seller, aggressor)
 
     def _number(self, name: str) -> int:
         if name not in self._numbers:
@@ -273,7 +244,7 @@ class OrderBook:
         return order_id if whole_number("order_id", order_id) in self._remaining else 0
 
     def _auction_reference(self) -> int | None:
-        last = self._venue.engine.last_price(_BOOK)
+        last = self._priced.engine.last_price(_BOOK)
         return self._reference if last is None else last
 
     def _units(self, name: str, price: Price) -> int:
@@ -292,13 +263,3 @@ def _listing(symbol: str | None, tick: Price | None) -> Listing:
     if not _SMALLEST_TICK <= step <= _LARGEST_TICK:
         raise InputError(f"tick is {tick}; it must be from {_SMALLEST_TICK} to {_LARGEST_TICK}")
     return Listing(step, step, BookTerms(protection=_PROTECTION_TICKS))
-
-
-def _member(choices: type[IntEnum], name: str, word: str | None) -> int | None:
-    if word is None:
-        return None
-    member = choices.__members__.get(str(word).upper().replace("-", "_"))
-    if member is None:
-        words = ", ".join(choice.name.lower() for choice in choices)
-        raise InputError(f"{name} is {word!r}; choose from {words}")
-    return member

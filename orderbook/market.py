@@ -28,9 +28,10 @@ from orderbook.messages import (
     TradeKind,
     batch,
     checked_batch,
+    fitted_lots,
 )
 from orderbook.off_screen import is_late, off_screen_refusal
-from orderbook.priced_engine import PricedEngine, fitted_lots, price_refusal
+from orderbook.priced_engine import PricedEngine, price_refusal
 from orderbook.terms import check_book, check_times
 from rulebook.catalogue import Catalogue
 from rulebook.clock import SECOND_NS, from_ns

@@ -5,6 +5,7 @@ is a plain day limit order.
 """
 
 from collections.abc import Iterable
+from datetime import date
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
 
@@ -19,6 +20,8 @@ MAX_TIME_NS = 2**62
 MAX_REFILLS = 10_000  # of one iceberg, which bounds the events that one resting order can cause
 ALL_BOOKS = -1
 NO_ACCOUNT = -1
+_EPOCH = date(1970, 1, 1)
+_LAST_EXPIRE_DAY = 2**16 - 1
 
 
 class Action(IntEnum):
@@ -189,6 +192,16 @@ COMMAND = np.dtype(list(zip(Command._fields, COMMAND_CODES, strict=True)))
 EVENT = np.dtype(list(zip(Event._fields, EVENT_CODES, strict=True)))
 
 Records: TypeAlias = NDArray[np.void]
+
+
+def day_number(day: date) -> int:
+    """A date as a command's `expire_day`."""
+    return min(max((day - _EPOCH).days, 0), _LAST_EXPIRE_DAY)
+
+
+def fitted_lots(lots: int) -> int:
+    """The same lots, or where no field could hold them, lots that are refused likewise."""
+    return min(max(lots, -1), MAX_QUANTITY + 1)
 
 
 def batch(commands: Iterable[Command]) -> Records:

@@ -1,14 +1,14 @@
 """Books in Decimal prices: orders one at a time, and what a trader can see."""
 
-from datetime import date, timedelta
+from collections.abc import Collection, Mapping
+from datetime import date
 from decimal import Decimal
-from typing import NamedTuple, TypedDict, Unpack
+from typing import NamedTuple
 
 from orderbook.engine import create_engine
 from orderbook.listing import Listing
 from orderbook.messages import (
     ALL_BOOKS,
-    MAX_QUANTITY,
     NO_ACCOUNT,
     Action,
     Command,
@@ -21,27 +21,14 @@ from orderbook.messages import (
     State,
     TimeInForce,
     batch,
+    day_number,
+    fitted_lots,
     joined,
 )
 from orderbook.terms import check_book
 
-_EPOCH = date(1970, 1, 1)
-_LAST_EXPIRE_DAY = 2**16 - 1
 _STOP_TYPES = (OrderType.STOP_LIMIT, OrderType.STOP)
 _PRICED_TYPES = (OrderType.LIMIT, OrderType.STOP_LIMIT)
-
-
-class OrderTerms(TypedDict, total=False):
-    """An order's optional terms. None is the default in a new order, and no change in a modify."""
-
-    tif: int | None
-    order_type: int | None
-    stop: Decimal | None
-    display: int | None
-    min_quantity: int | None
-    expire: date | None
-    self_match: int | None
-    self_match_rule: int | None
 
 
 class PriceLevel(NamedTuple):
@@ -59,13 +46,11 @@ class Depth(NamedTuple):
     offers: list[PriceLevel]
 
 
-def day_number(day: date) -> int:
-    """A date as a command's `expire_day`."""
-    return min(max((day - _EPOCH) // timedelta(days=1), 0), _LAST_EXPIRE_DAY)
-
-
 class PricedEngine:
-    """An engine and its listings. Each call that acts returns all events since the last one."""
+    """An engine and its listings. Each call that acts returns all events since the last one.
+
+    An order's `terms` are further fields of its `Command`, with any price as a Decimal.
+    """
 
     def __init__(self, engine: str | None = None) -> None:
         self.engine = create_engine(engine)
@@ -86,29 +71,13 @@ class PricedEngine:
         side: int,
         quantity: int,
         price: Decimal | None = None,
-        **terms: Unpack[OrderTerms],
+        **terms: int | Decimal,
     ) -> Records:
         """Enter an order. Market orders, and stops with protection, need no price."""
         self._catch_up(time_ns)
-        return self._send_or_reject(
-            *self.command(time_ns, book, order_id, account, side, quantity, price, **terms)
-        )
-
-    def command(
-        self,
-        time_ns: int,
-        book: int,
-        order_id: int,
-        account: int,
-        side: int,
-        quantity: int,
-        price: Decimal | None = None,
-        **terms: Unpack[OrderTerms],
-    ) -> tuple[Command, Reason]:
-        """The command that `place` would send, and the reason if it would reject it unsent."""
         check_book(book, len(self.listings))
         blank = Command(time_ns, order_id, account=account, book=book, side=side)
-        return self._filled_in(blank, None, quantity, price, terms)
+        return self._send_or_reject(*self._filled_in(blank, None, quantity, price, terms))
 
     def modify(
         self,
@@ -118,7 +87,7 @@ class PricedEngine:
         price: Decimal | None = None,
         quantity: int | None = None,
         account: int | None = None,
-        **terms: Unpack[OrderTerms],
+        **terms: int | Decimal,
     ) -> Records:
         """Change the terms that are given. `quantity` is the new total, fills included."""
         self._catch_up(time_ns)
@@ -200,7 +169,7 @@ class PricedEngine:
         return events
 
     def _catch_up(self, time_ns: int) -> None:
-        """Do whatever is due before a command at this time. A bare venue has no timetable."""
+        """Do whatever is due before a command at this time. A bare engine has no timetable."""
 
     def _send(self, command: Command) -> Records:
         self.engine.run(batch([command]))
@@ -227,21 +196,22 @@ class PricedEngine:
         old: Command | None,
         quantity: int,
         price: Decimal | None,
-        terms: OrderTerms,
+        terms: Mapping[str, int | Decimal],
     ) -> tuple[Command, Reason]:
-        listing, stop = self.listings[command.book], terms.get("stop")
-        command = _with_terms(command._replace(quantity=fitted_lots(quantity)), terms)
-        is_stop = command.order_type in _STOP_TYPES
-        reason = price_refusal(listing, price) or price_refusal(listing, stop)
-        if price is None and old is None and command.order_type in _PRICED_TYPES:
-            reason = Reason.MALFORMED
-        if is_stop != (stop is not None) and not (is_stop and old and old.order_type):
-            reason = Reason.BAD_STOP
-        if price is not None:
-            command = command._replace(price=listing.to_units(price) or 0)
-        if stop is not None:
-            command = command._replace(stop=listing.to_units(stop) or 0)
-        return command, reason
+        """The command to send, and the reason if it is to be rejected unsent."""
+        listing, reason = self.listings[command.book], Reason.NONE
+        given = terms if price is None else {"price": price, **terms}
+        fields = {"quantity": fitted_lots(quantity)}
+        for field, value in given.items():
+            if isinstance(value, Decimal):
+                fields[field] = listing.to_units(value) or 0
+                reason = reason or price_refusal(listing, value)
+            else:
+                fields[field] = value
+        command = command._replace(**fields)
+        if old is None:
+            return command, _new_order_refusal(command, given) or reason
+        return command, _modify_refusal(command, old, given) or reason
 
     def _price_or_none(self, book: int, units: int | None) -> Decimal | None:
         return None if units is None else self.to_price(book, units)
@@ -254,22 +224,24 @@ def price_refusal(listing: Listing, price: Decimal | None) -> Reason:
     return Reason.OFF_TICK if listing.in_range(price) else Reason.PRICE_RANGE
 
 
-def fitted_lots(lots: int) -> int:
-    """The same lots, or where no field could hold them, lots that are refused likewise."""
-    return min(max(lots, -1), MAX_QUANTITY + 1)
+def _new_order_refusal(order: Command, given: Collection[str]) -> Reason:
+    if (order.order_type in _STOP_TYPES) != ("stop" in given):
+        return Reason.BAD_STOP
+    if order.order_type in _PRICED_TYPES and "price" not in given:
+        return Reason.MALFORMED
+    return Reason.NONE
 
 
-def _with_terms(command: Command, terms: OrderTerms) -> Command:
-    def given(value: int | None, otherwise: int) -> int:
-        return otherwise if value is None else value
-
-    expire = terms.get("expire")
-    return command._replace(
-        tif=given(terms.get("tif"), command.tif),
-        order_type=given(terms.get("order_type"), command.order_type),
-        display=fitted_lots(given(terms.get("display"), command.display)),
-        min_quantity=fitted_lots(given(terms.get("min_quantity"), 0)),
-        expire_day=day_number(expire) if expire else command.expire_day,
-        self_match=given(terms.get("self_match"), command.self_match),
-        self_match_rule=given(terms.get("self_match_rule"), command.self_match_rule),
-    )
+def _modify_refusal(new: Command, old: Command, given: Collection[str]) -> Reason:
+    """Refuse a term that is missing, or that an engine would pass over."""
+    is_stop, was_stop = new.order_type in _STOP_TYPES, old.order_type in _STOP_TYPES
+    if "stop" in given and not is_stop:
+        return Reason.BAD_STOP
+    if "stop" not in given and is_stop and not was_stop:
+        return Reason.BAD_STOP
+    if "expire_day" in given and new.tif != TimeInForce.GTD:
+        return Reason.BAD_EXPIRY
+    keeps_limit = (new.order_type, new.price, new.stop) == (old.order_type, old.price, old.stop)
+    if "price" in given and new.order_type not in _PRICED_TYPES and not keeps_limit:
+        return Reason.MALFORMED
+    return Reason.NONE

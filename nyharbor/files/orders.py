@@ -1,7 +1,8 @@
 """An order file: one row for each message to the market."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -13,12 +14,25 @@ from nyharbor.files.cells import ACCOUNT, QUANTITY, SYMBOL, keyword, optional
 from nyharbor.files.dates import Dates
 from nyharbor.files.findings import quoted, suggestion
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.table import Field, InputTable, Parser, TableHeader, read_table
+from nyharbor.files.table import Field, InputTable, Parser, TableHeader, fold, read_table
+from orderbook.arguments import Words
+from orderbook.messages import OrderType, TimeInForce
+from orderbook.order_terms import NO_TERMS, TERMS, OrderTerms, ValueKind, parse_terms, with_defaults
 from rulebook.catalogue import Catalogue
 from rulebook.clock import from_ns
 from rulebook.errors import InputError
 from sim.scenario.script import ScriptedOrder
 
+_OTHER_TERM_COLUMNS = {
+    "tif": "timeinforce duration",
+    "type": "ordertype ordtype",
+    "stop": "stopprice stoppx trigger",
+    "display": "displayquantity displayqty maxshow",
+    "min_quantity": "minqty minimumquantity",
+    "expire_date": "expire expiry expirydate expires gtddate goodtill",
+    "self_match_id": "smpid",
+    "self_match": "selfmatchinstruction selfmatchrule smpinstruction smp",
+}
 _COLUMNS = {
     "time_ns": "time timestamp datetime transacttime timens date",
     "account": ACCOUNT,
@@ -28,53 +42,27 @@ _COLUMNS = {
     "side": "side buysell bs direction",
     "quantity": f"{QUANTITY} orderqty",
     "price": "price limitprice limit px",
-    "tif": "tif timeinforce duration",
-    "type": "type ordertype ordtype",
-    "stop": "stop stopprice stoppx trigger",
-    "display": "display displayquantity displayqty maxshow",
-    "min_quantity": "minquantity minqty minimumquantity",
-    "expire_date": "expiredate expire expiry expirydate expires gtddate goodtill",
-    "self_match_id": "selfmatchid smpid",
-    "self_match": "selfmatch selfmatchinstruction selfmatchrule smpinstruction smp",
+    **{name: f"{fold(name)} {_OTHER_TERM_COLUMNS.get(name, '')}" for name in TERMS},
     "venue": "venue",
     "counterparty": "counterparty",
     "executed_ns": "executed executedat executiontime executedtime",
 }
 _NEEDED = ("time_ns", "instrument", "side", "quantity")
-_KEYWORDS = {
-    "action": {
-        "new": "add submit n",
-        "modify": "amend replace change",
-        "cancel": "delete cxl",
-        "mass_cancel": "cancelall",
-    },
-    "tif": {
-        "day": "",
-        "gtc": "goodtillcancel",
-        "gtd": "goodtilldate",
-        "fak": "ioc immediateorcancel fillandkill",
-        "fok": "fillorkill",
-    },
-    "type": {
-        "limit": "lmt",
-        "market": "mkt marketwithprotection",
-        "market_limit": "markettolimit",
-        "stop_limit": "stplmt",
-        "stop": "stp stopmarket stopwithprotection",
-    },
-    "self_match": {
-        "cancel_resting": "resting oldest canceloldest o",
-        "cancel_aggressor": "aggressor newest cancelnewest n",
-    },
-    "venue": {"globex": "electronic screen", "block": "", "floor": "pit"},
+_ACTIONS = {
+    "new": "add submit n",
+    "modify": "amend replace change",
+    "cancel": "delete cxl",
+    "mass_cancel": "cancelall",
 }
+_VENUES = {"globex": "electronic screen", "block": "", "floor": "pit"}
 _PRICES_OF_TYPE = {
-    "limit": ("price",),
-    "market": (),
-    "market_limit": (),
-    "stop_limit": ("price", "stop"),
-    "stop": ("stop",),
+    OrderType.LIMIT: ("price",),
+    OrderType.MARKET: (),
+    OrderType.MARKET_LIMIT: (),
+    OrderType.STOP_LIMIT: ("price", "stop"),
+    OrderType.STOP: ("stop",),
 }
+_REMEMBERED_TERMS = 4096
 _DEFAULT_ACCOUNT = "orders"
 
 
@@ -140,26 +128,50 @@ def _finish(table: InputTable, count: int) -> None:
         table.findings.warn_as_is("has column names and no orders")
 
 
+def _term_columns(table: InputTable, *kinds: ValueKind) -> list[int | None]:
+    names = (name for name, term in TERMS.items() if term.holds in kinds)
+    return [table.header.find(_COLUMNS[name]) for name in names]
+
+
 def _fields(table: InputTable, catalogue: Catalogue, dates: Dates) -> dict[str, Field]:
-    """The columns that the file has, by the field of ScriptedOrder that each fills."""
+    """The columns that the file has, by the term or the field of ScriptedOrder that each fills."""
     columns = {name: table.header.find(aliases) for name, aliases in _COLUMNS.items()}
-    figures = ("quantity", "price", "stop", "display", "min_quantity")
-    numbers = Numbers(table, *(columns[name] for name in figures))
+    figures = _term_columns(table, ValueKind.PRICE, ValueKind.LOTS)
+    numbers = Numbers(table, columns["quantity"], columns["price"], *figures)
+    of_kind: dict[ValueKind, Parser] = {
+        ValueKind.PRICE: optional(numbers.price),
+        ValueKind.LOTS: optional(numbers.lots),
+        ValueKind.DAY: optional(dates.day),
+        ValueKind.NAME: optional(cells.name),
+    }
     parsers: dict[str, Parser] = {
         "time_ns": str,
         "executed_ns": optional(str),
+        "action": keyword(_ACTIONS, "new"),
         "instrument": optional(lambda text: catalogue.instrument(cells.symbol_text(text))),
         "side": cells.side,
-        "expire_date": optional(dates.day),
+        "quantity": optional(numbers.lots),
+        "price": optional(numbers.price),
+        "venue": keyword(_VENUES, "globex"),
     }
-    parsers |= dict.fromkeys(
-        ("account", "order_id", "self_match_id", "counterparty"), optional(cells.name)
-    )
-    parsers |= dict.fromkeys(("quantity", "display", "min_quantity"), optional(numbers.lots))
-    parsers |= dict.fromkeys(("price", "stop"), optional(numbers.price))
-    for name, words in _KEYWORDS.items():
-        parsers[name] = keyword(words, None if name == "type" else next(iter(words)))
+    parsers |= dict.fromkeys(("account", "order_id", "counterparty"), optional(cells.name))
+    for name, (holds, _) in TERMS.items():
+        parsers[name] = keyword(holds.spellings) if isinstance(holds, Words) else of_kind[holds]
     return {name: (column, parsers[name]) for name, column in columns.items() if column is not None}
+
+
+def _terms_reader(names: list[str]) -> Callable[..., OrderTerms]:
+    """A row's terms from its cells of those names. It remembers, since most rows share theirs."""
+
+    @lru_cache(_REMEMBERED_TERMS)
+    def read(action: str, has_price: bool, *values: object) -> OrderTerms:
+        terms = parse_terms(dict(zip(names, values, strict=True)))
+        if action != "new":
+            return terms
+        # An empty price is more likely a slip than a market order, which must therefore say so.
+        return with_defaults(terms, has_price=has_price or terms.stop is None)
+
+    return read
 
 
 def _parse(
@@ -171,22 +183,24 @@ def _parse(
         table,
         timed,
         dated,
-        find(_COLUMNS["expire_date"]),
+        *_term_columns(table, ValueKind.DAY),
         find(_COLUMNS["executed_ns"]),
         date_order=date_order,
     )
     fields = _fields(table, catalogue, dates)
     is_apart = dated not in (None, timed)
-    if not is_apart:
+    if is_apart:
+        fields["day"] = (dated, optional(dates.day))
+    else:
         fields["time_ns"] = (timed, dates.time_ns)
+    term_names = [name for name in fields if name in TERMS]
+    read_terms = _terms_reader(term_names)
     blank = {"account": _DEFAULT_ACCOUNT, "action": "new", "order_id": None}
-    for line, (*values, day) in table.records(
-        *fields.values(), (dated if is_apart else None, optional(dates.day))
-    ):
+    for line, values in table.records(*fields.values()):
         row: dict[str, Any] = blank | dict(zip(fields, values, strict=True))
         try:
             if is_apart:
-                row["time_ns"] = dates.time_ns(row["time_ns"], day)
+                row["time_ns"] = dates.time_ns(row["time_ns"], row.pop("day"))
             if row.get("executed_ns"):
                 row["executed_ns"] = dates.time_ns(
                     row["executed_ns"], from_ns(row["time_ns"]).date()
@@ -194,7 +208,8 @@ def _parse(
         except InputError as error:
             table.refuse(line, str(error))
             continue
-        row["type"] = row.get("type") or _implied_type(row)
+        has_price = row.get("price") is not None
+        row["terms"] = read_terms(row["action"], has_price, *map(row.pop, term_names))
         row["account"] = row["account"] or ""
         row["order_id"] = row["order_id"] or (f"line-{line}" if row["action"] == "new" else "")
         order = ScriptedOrder(line=line, **row)
@@ -203,12 +218,6 @@ def _parse(
                 table.refuse(line, problem)
         else:
             yield order
-
-
-def _implied_type(row: dict[str, Any]) -> str:
-    if row.get("stop") is None:
-        return "limit"
-    return "stop" if row.get("price") is None else "stop_limit"
 
 
 def _problems(order: ScriptedOrder) -> Iterator[str]:
@@ -220,11 +229,12 @@ def _problems(order: ScriptedOrder) -> Iterator[str]:
             yield "a mass cancel needs an account"
     elif not order.order_id:
         yield f"a {order.action} needs the order_id of its order"
-    elif (
-        order.action == "modify"
-        and (order.price, order.quantity, order.stop, order.display) == (None,) * 4
-    ):
+    elif order.action == "modify" and _changes_nothing(order):
         yield "a modify needs the new price and the new total quantity"
+
+
+def _changes_nothing(order: ScriptedOrder) -> bool:
+    return order.price is None and order.quantity is None and order.terms == NO_TERMS
 
 
 def _new_order_problems(order: ScriptedOrder) -> Iterator[str]:
@@ -236,21 +246,28 @@ def _new_order_problems(order: ScriptedOrder) -> Iterator[str]:
             "a quantity": order.quantity is not None,
         }
         yield "a new order needs " + " and ".join(name for name in given if not given[name])
-    needed = _PRICES_OF_TYPE[order.type]
-    for name, value in (("price", order.price), ("stop", order.stop)):
-        if value is None and name in needed:
-            yield f"a {order.type} order needs a {name}; give one, or another type"
-        elif value is not None and name not in needed:
-            yield f"a {order.type} order takes no {name}; leave it empty, or give another type"
-    if (order.tif == "gtd") != (order.expire_date is not None):
-        yield "tif gtd and an expire_date go together; give both or neither"
+    yield from _terms_problems(order.terms, order.price is not None)
     if order.venue == "globex":
         if order.counterparty or order.executed_ns is not None:
             yield "a counterparty and an execution time go with the venue block or floor"
-    elif not order.counterparty or order.type != "limit":
+    elif not order.counterparty or order.terms.type != OrderType.LIMIT:
         yield f"a {order.venue} trade needs a price and a counterparty"
     elif order.executed_ns is not None and order.executed_ns > order.time_ns:
         yield "executed is after time, which is when the trade was reported"
+
+
+@lru_cache(_REMEMBERED_TERMS)
+def _terms_problems(terms: OrderTerms, has_price: bool) -> tuple[str, ...]:
+    order_type, problems = terms.type or OrderType.LIMIT, []
+    word, needed = order_type.name.lower(), _PRICES_OF_TYPE[order_type]
+    for name, is_given in (("price", has_price), ("stop", terms.stop is not None)):
+        if name in needed and not is_given:
+            problems.append(f"a {word} order needs a {name}; give one, or another type")
+        elif is_given and name not in needed:
+            problems.append(f"a {word} order takes no {name}; leave it empty, or give another type")
+    if (terms.tif == TimeInForce.GTD) != (terms.expire_date is not None):
+        problems.append("tif gtd and an expire_date go together; give both or neither")
+    return tuple(problems)
 
 
 def _link(table: InputTable, orders: Iterator[ScriptedOrder]) -> Iterator[ScriptedOrder]:
@@ -268,6 +285,8 @@ def _link(table: InputTable, orders: Iterator[ScriptedOrder]) -> Iterator[Script
 
 
 def _linked(table: InputTable, order: ScriptedOrder, first: ScriptedOrder) -> ScriptedOrder:
+    if order.account and order.instrument is first.instrument and order.side == first.side:
+        return order
     for what, given, earlier in (
         (
             "symbol",

@@ -9,7 +9,7 @@ from rulebook.contracts import Contract, Instrument, Spread
 from rulebook.rounding import round_down, round_up
 from sim.clock import Steps
 from sim.scenario.participants import MAKERS
-from sim.scenario.script import ScriptedOrder, Side
+from sim.scenario.script import ScriptedOrder, SideWord
 from sim.trading.exchange import Exchange
 
 _FRESH_NS = SECOND_NS
@@ -69,7 +69,7 @@ class Dealer:
         engine.remove(exchange.now_ns, own.tolist(), Reason.REQUESTED)
         exchange.record(exchange.market.flush())
 
-    def _place(self, instrument: Instrument, side: Side, price: Decimal) -> None:
+    def _place(self, instrument: Instrument, side: SideWord, price: Decimal) -> None:
         self._exchange.send(
             ScriptedOrder(
                 line=0,

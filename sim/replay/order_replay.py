@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from functools import lru_cache
 from itertools import groupby
+from typing import NamedTuple
+
+from msgspec.structs import astuple, replace
 
 from clearing.history import PriceHistory
 from orderbook.messages import (
@@ -11,11 +14,13 @@ from orderbook.messages import (
     NO_ACCOUNT,
     Action,
     Command,
+    OrderType,
     Records,
     Side,
     TimeInForce,
     batch,
 )
+from orderbook.order_terms import NO_TERMS, OrderTerms
 from rulebook.sessions import Session, session, trade_date_of
 from sim.scenario.script import ScriptedOrder
 from sim.trading.gateway import Gateway
@@ -23,7 +28,21 @@ from sim.trading.gateway import Gateway
 _BATCH_MESSAGES = 4096
 _UNKNOWN_BOOK = -1
 _SIDES = {side.name.lower(): int(side) for side in Side}
-_DURATIONS = {tif.name.lower(): int(tif) for tif in TimeInForce if tif != TimeInForce.GTD}
+_REMEMBERED = 4096
+
+
+class _KnownOrder(NamedTuple):
+    """What is sure of the order with some name, whichever of its messages the market took.
+
+    A stop with protection counts as unknown, since a plain modify would pass over its new price.
+    """
+
+    book: int
+    terms: OrderTerms
+
+
+_UNKNOWN_ORDER = _KnownOrder(_UNKNOWN_BOOK, NO_TERMS)
+_shared_known_order = lru_cache(_REMEMBERED)(_KnownOrder)  # millions of orders are of a few kinds
 
 
 class OrderReplay:
@@ -34,7 +53,7 @@ class OrderReplay:
         self._gateway = gateway
         self._market = gateway.market
         self._books: dict[str, int] = {}
-        self._order_books: dict[int, int] = {}
+        self._known: dict[int, _KnownOrder] = {}
         self._units = lru_cache(2**16)(self._market.to_units)
         self._waiting: list[Command] = []
         self._session: Session | None = None
@@ -88,7 +107,7 @@ class OrderReplay:
             yield events
 
     def _plain_command(self, order: ScriptedOrder) -> Command | None:
-        """A cancel, or a limit order or a modify that has a valid price and size and no more."""
+        """A cancel, or a limit order or a modify that sets a valid price and size and no more."""
         if order.action == "mass_cancel":
             return None
         gateway = self._gateway
@@ -96,8 +115,13 @@ class OrderReplay:
         order_id = gateway.order_id(order)
         if order.action == "cancel":
             return Command(order.time_ns, order_id, account=account, action=Action.CANCEL)
-        book = self._book_of(order, order_id)
-        if book == _UNKNOWN_BOOK or order.price is None or not _is_plain(order):
+        if order.action == "new":
+            book = self._note_new(order, order_id)
+        else:
+            book = self._note_modify(order, order_id)
+        if book == _UNKNOWN_BOOK or order.price is None:
+            return None
+        if order.is_off_screen or not _is_plain(order.terms):
             return None
         price, lots = self._units(book, order.price), order.quantity or 0
         if price is None or not 0 < lots <= MAX_QUANTITY:
@@ -111,23 +135,47 @@ class OrderReplay:
             book=book,
             action=Action.NEW if order.action == "new" else Action.MODIFY,
             side=_SIDES.get(order.side or "", 0),
-            tif=_DURATIONS[order.tif],
+            tif=order.terms.tif or 0,
+            self_match_rule=order.terms.self_match or 0,
         )
 
-    def _book_of(self, order: ScriptedOrder, order_id: int) -> int:
-        """A modify is in the book of its order. Of a name used in two, only the market knows."""
-        if order.action == "modify" or order.instrument is None:
-            return self._order_books.get(order_id, _UNKNOWN_BOOK)
-        book = self._books[order.instrument.symbol]
-        if self._order_books.setdefault(order_id, book) != book:
-            self._order_books[order_id] = _UNKNOWN_BOOK
+    def _note_new(self, order: ScriptedOrder, order_id: int) -> int:
+        """Return the order's book. Of a name that is used in two, only the market knows."""
+        if order.instrument is None:
+            return _UNKNOWN_BOOK
+        book, terms = self._books[order.instrument.symbol], order.terms
+        known = _shared_known_order(book, terms)
+        earlier = self._known.get(order_id, known)
+        if earlier.book != book or terms.type == OrderType.STOP:
+            known = _UNKNOWN_ORDER
+        elif earlier.terms != terms:
+            known = _shared_known_order(book, NO_TERMS)
+        self._known[order_id] = known
         return book
 
+    def _note_modify(self, order: ScriptedOrder, order_id: int) -> int:
+        """Return the order's book, provided that the modify changes none of its terms."""
+        known = self._known.get(order_id, _UNKNOWN_ORDER)
+        if known.book == _UNKNOWN_BOOK or _only_repeats(order.terms, known.terms):
+            return known.book
+        if order.terms.type == OrderType.STOP:
+            self._known[order_id] = _UNKNOWN_ORDER
+        else:
+            self._known[order_id] = _shared_known_order(known.book, NO_TERMS)
+        return _UNKNOWN_BOOK
 
-def _is_plain(order: ScriptedOrder) -> bool:
-    further_terms = order.stop, order.display, order.min_quantity, order.self_match_id
+
+@lru_cache(_REMEMBERED)
+def _is_plain(terms: OrderTerms) -> bool:
     return (
-        further_terms == (None, None, None, None)
-        and (order.type, order.venue) == ("limit", "globex")
-        and order.tif in _DURATIONS
+        terms.type in (None, OrderType.LIMIT)
+        and terms.tif != TimeInForce.GTD
+        and replace(terms, type=None, tif=None, self_match=None) == NO_TERMS
     )
+
+
+@lru_cache(_REMEMBERED)
+def _only_repeats(given: OrderTerms, held: OrderTerms) -> bool:
+    """Many files write `day` and `limit` in every row."""
+    pairs = zip(astuple(given), astuple(held), strict=True)
+    return all(new is None or new == old for new, old in pairs)

@@ -1,22 +1,20 @@
 """A trader's view of the market, and its way of sending orders."""
 
-import math
 from collections.abc import Callable
 from datetime import date, datetime
 from decimal import Decimal
-from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
-import msgspec
 import numpy as np
 
-from orderbook.arguments import Price, exact_price
+from orderbook.arguments import Price, exact_price, whole_lots
+from orderbook.order_terms import TermArguments, parse_terms, with_defaults
 from orderbook.priced_engine import Depth
 from rulebook.clock import from_ns
 from rulebook.errors import InputError
 from rulebook.rounding import dollars
 from rulebook.sessions import trade_date_of
-from sim.scenario.script import Duration, OrderType, ScriptedOrder, SelfMatch, Side
+from sim.scenario.script import ActionWord, ScriptedOrder, SideWord
 from sim.traders.notices import OpenOrder
 from sim.trading.exchange import Exchange
 
@@ -104,23 +102,37 @@ class Terminal:
         """The dollars that the account's positions had paid it by the last clearing cycle."""
         return dollars(self._exchange.house.result_cents(self.account))
 
-    def buy(self, symbol: str, quantity: int, price: Price | None = None, **terms: Any) -> str:
+    def buy(
+        self, symbol: str, quantity: int, price: Price | None = None, **terms: Unpack[TermArguments]
+    ) -> str:
         """Send a limit order, or a market order if there is no price. Returns its id.
 
-        `terms` are the columns of an order file: `tif`, `type`, `stop`, `display`,
-        `min_quantity`, `expire_date`, `self_match_id` and `self_match`.
+        `terms` are the optional columns of an order file, such as `tif`, `stop` and `display`.
         """
-        return self._new("buy", symbol, quantity, price, **terms)
+        return self._new("buy", symbol, quantity, price, terms)
 
-    def sell(self, symbol: str, quantity: int, price: Price | None = None, **terms: Any) -> str:
+    def sell(
+        self, symbol: str, quantity: int, price: Price | None = None, **terms: Unpack[TermArguments]
+    ) -> str:
         """As `buy`."""
-        return self._new("sell", symbol, quantity, price, **terms)
+        return self._new("sell", symbol, quantity, price, terms)
 
     def modify(
-        self, order_id: str, *, price: Price | None = None, quantity: int | None = None
+        self,
+        order_id: str,
+        *,
+        price: Price | None = None,
+        quantity: int | None = None,
+        **terms: Unpack[TermArguments],
     ) -> None:
-        """Give an order a new price, or a new total quantity."""
-        self._message("modify", order_id, price=_exact(price), quantity=_whole(quantity))
+        """Change the terms that are given. `quantity` is the new total, fills included."""
+        self._message(
+            "modify",
+            order_id,
+            price=_exact(price),
+            quantity=_whole(quantity),
+            terms=parse_terms(terms),
+        )
 
     def cancel(self, order_id: str) -> None:
         """Cancel what is left of an order."""
@@ -134,24 +146,8 @@ class Terminal:
         return self._exchange.visit(self._exchange.house.catalogue.instrument(symbol))
 
     def _new(
-        self,
-        side: Side,
-        symbol: str,
-        quantity: int,
-        price: Price | None,
-        *,
-        tif: str | None = None,
-        type: OrderType | None = None,
-        stop: Price | None = None,
-        display: int | None = None,
-        min_quantity: int | None = None,
-        expire_date: date | str | None = None,
-        self_match_id: str | None = None,
-        self_match: SelfMatch = "cancel_resting",
+        self, side: SideWord, symbol: str, quantity: int, price: Price | None, terms: TermArguments
     ) -> str:
-        plain: OrderType = "market" if price is None else "limit"
-        stopped: OrderType = "stop" if price is None else "stop_limit"
-        tif = tif or ("day" if expire_date is None else "gtd")
         self._orders_sent += 1
         order_id = f"{self.account} {self._orders_sent}"
         self._message(
@@ -161,18 +157,13 @@ class Terminal:
             side=side,
             quantity=_whole(quantity),
             price=_exact(price),
-            tif=_checked("tif", str(tif).lower().replace("ioc", "fak"), Duration),
-            type=_checked("type", type or (plain if stop is None else stopped), OrderType),
-            stop=_exact(stop),
-            display=_whole(display),
-            min_quantity=_whole(min_quantity),
-            expire_date=_day(expire_date),
-            self_match_id=None if self_match_id is None else str(self_match_id),
-            self_match=_checked("self_match", self_match, SelfMatch),
+            terms=with_defaults(parse_terms(terms), has_price=price is not None),
         )
         return order_id
 
-    def _message(self, action: Any, order_id: str, symbol: str | None = None, **terms: Any) -> None:
+    def _message(
+        self, action: ActionWord, order_id: str, symbol: str | None = None, **fields: Any
+    ) -> None:
         if not isinstance(order_id, str):
             raise InputError(f"{order_id!r} is not an order id; use what `buy` or `sell` returned")
         is_named = symbol is not None or action == "new"
@@ -185,7 +176,7 @@ class Terminal:
                 action=action,
                 order_id=order_id,
                 instrument=instrument,
-                **terms,
+                **fields,
             )
         )
 
@@ -195,19 +186,4 @@ def _exact(price: Price | None) -> Decimal | None:
 
 
 def _whole(lots: int | None) -> int | None:
-    if lots is None:
-        return None
-    if not (isinstance(lots, Real | Decimal) and math.isfinite(lots) and lots == int(lots)):
-        raise InputError(f"{lots!r} is not a whole number of lots")
-    return int(lots)
-
-
-def _day(day: date | str | None) -> date | None:
-    return None if day is None else date.fromisoformat(str(day)[:10])
-
-
-def _checked(name: str, value: object, choices: Any) -> Any:
-    try:
-        return msgspec.convert(value, choices)
-    except msgspec.ValidationError:
-        raise InputError(f"{name} is {value!r}; use {', '.join(choices.__args__)}") from None
+    return None if lots is None else whole_lots("a quantity", lots)

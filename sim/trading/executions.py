@@ -2,7 +2,8 @@
 
 import warnings
 
-from orderbook.messages import EventKind, Records
+from orderbook.messages import EventKind, Records, TimeInForce
+from orderbook.order_terms import OrderTerms
 from rulebook.clock import MINUTE_NS
 from rulebook.contracts import Instrument
 from rulebook.errors import InputWarning
@@ -42,7 +43,7 @@ def execute(exchange: Exchange, session: Session, instrument: Instrument, job: E
                 side="buy" if job.quantity > 0 else "sell",
                 quantity=due - done,
                 price=levels[-1][0],
-                tif="fak",
+                terms=OrderTerms(tif=TimeInForce.FAK),
             )
             done += _filled(exchange.send(order), book, exchange.gateway.order_id(order))
     if done < total and job.account not in exchange.suspended:

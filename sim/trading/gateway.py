@@ -7,14 +7,11 @@ from orderbook.messages import (
     Action,
     Event,
     EventKind,
-    OrderType,
     Reason,
     Records,
-    SelfMatchRule,
     Side,
-    TimeInForce,
 )
-from orderbook.priced_engine import OrderTerms
+from orderbook.order_terms import command_fields
 from sim.scenario.script import ScriptedOrder
 
 FIRST_NAMED_ORDER = 2**48  # the crowd's orders have the numbers below
@@ -55,7 +52,7 @@ class Gateway:
     def send(self, order: ScriptedOrder) -> Records:
         """Carry out one message at its own time, and return the events."""
         market, time_ns = self.market, order.time_ns
-        account = self.account_id(order.account) if order.account else NO_ACCOUNT
+        account = self._sender(order)
         book = None if order.instrument is None else market.add(order.instrument)
         side = None if order.side is None else Side[order.side.upper()]
         if order.action == "mass_cancel":
@@ -63,38 +60,25 @@ class Gateway:
         order_id = self.order_id(order)
         if order.action == "cancel":
             return market.cancel(time_ns, order_id, account=account)
+        terms = command_fields(order.terms, self._self_match_id)
         if order.action == "modify":
+            if order.is_off_screen and market.engine.order(order_id) is not None:
+                return self.refuse(order, Reason.UNSUPPORTED)
+            owner = None if account == NO_ACCOUNT else account
             return market.modify(
                 time_ns,
                 order_id,
                 price=order.price,
                 quantity=order.quantity,
-                account=None if account == NO_ACCOUNT else account,
-                stop=order.stop,
-                display=order.display,
-                min_quantity=order.min_quantity,
+                account=owner,
+                **terms,
             )
         if book is None or side is None or order.quantity is None:
             return self.refuse(order, Reason.MALFORMED)
         if order.venue != "globex":
             return self._report(order, book, order.quantity)
-        terms = self.terms(order)
         return market.place(
             time_ns, book, order_id, account, side, order.quantity, order.price, **terms
-        )
-
-    def terms(self, order: ScriptedOrder) -> OrderTerms:
-        """A new order's optional terms, as the market takes them."""
-        ids, shared = self._self_match_ids, order.self_match_id
-        return OrderTerms(
-            tif=TimeInForce[order.tif.upper()],
-            order_type=OrderType[order.type.upper()],
-            stop=order.stop,
-            display=order.display,
-            min_quantity=order.min_quantity,
-            expire=order.expire_date,
-            self_match=None if shared is None else ids.setdefault(shared, len(ids) + 1),
-            self_match_rule=SelfMatchRule[order.self_match.upper()],
         )
 
     def refuse(self, order: ScriptedOrder, reason: Reason) -> Records:
@@ -106,7 +90,7 @@ class Gateway:
                 time_ns=order.time_ns,
                 order_id=self.order_id(order),
                 book=book,
-                account=self.account_id(order.account),
+                account=self._sender(order),
                 kind=EventKind.REJECTED,
                 reason=reason,
                 action=Action[order.action.upper()],
@@ -122,6 +106,12 @@ class Gateway:
             own = orders["order_id"][orders["account"] == self.account_id(account)]
             engine.remove(time_ns, own.tolist(), Reason.ACCOUNT_SUSPENDED)
         return self.market.flush()
+
+    def _sender(self, order: ScriptedOrder) -> int:
+        return self.account_id(order.account) if order.account else NO_ACCOUNT
+
+    def _self_match_id(self, name: str) -> int:
+        return self._self_match_ids.setdefault(name, len(self._self_match_ids) + 1)
 
     def _report(self, order: ScriptedOrder, book: int, quantity: int) -> Records:
         """A block or floor row is a finished trade, so it needs a price and both parties."""

@@ -113,8 +113,8 @@ def random_orders(count):
             symbol if is_new else "",
             draw.choice(["buy", "sell"]) if is_new else "",
             str(draw.randrange(6)),
-            price,
-            draw.choice(["day", "gtc", "fak", "fok"]) if is_new else "",
+            "" if stop and draw.random() < 0.5 else price,
+            draw.choice(["day", "gtc", "fak", "fok"] if is_new else ["", "", "day", "gtc", "fak"]),
         )
         lines.append(",".join((*cells, stop, display)) + "\n")
     return "".join(lines)

@@ -13,8 +13,17 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from orderbook.limit_settings import RULE_SETS, LimitSettings
 from orderbook.market import Market
-from orderbook.messages import Action, Command, EventKind, OrderType, Reason, TradeKind, batch, rows
-from orderbook.priced_engine import day_number
+from orderbook.messages import (
+    Action,
+    Command,
+    EventKind,
+    OrderType,
+    Reason,
+    TradeKind,
+    batch,
+    day_number,
+    rows,
+)
 from rulebook.catalogue import Catalogue
 from rulebook.clock import SECOND_NS
 from rulebook.contracts import Spread

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 
 from orderbook.market import Market
-from orderbook.messages import Command, OrderType, Side, TimeInForce, batch, buyers_first, rows
+from orderbook.messages import (
+    Command,
+    OrderType,
+    Side,
+    TimeInForce,
+    batch,
+    buyers_first,
+    day_number,
+    rows,
+)
 from rulebook.errors import InputError
 from tests.orderbook.drivers import Exchange
 
@@ -68,10 +77,10 @@ def test_how_long_orders_live(start):
     exchange = start()
     exchange.buy("10:00", "HON13", 1, "2.8"), exchange.buy("10:00", "HON13", 1, "2.8", tif=GTC)
     for day in (4, 5, 8):  # the 8th is a Saturday
-        exchange.buy("10:00", "HON13", 1, "2.8", tif=GTD, expire=date(2013, 6, day))
-    assert exchange.buy("10:00", "HON13", 1, "2.8", tif=GTD, expire=date(2013, 6, 3)) == [
-        "bad_expiry"
-    ]
+        exchange.buy("10:00", "HON13", 1, "2.8", tif=GTD, expire_day=day_number(date(2013, 6, day)))
+    assert exchange.buy(
+        "10:00", "HON13", 1, "2.8", tif=GTD, expire_day=day_number(date(2013, 6, 3))
+    ) == ["bad_expiry"]
     assert exchange.buy("17:20", "HON13", 1, "2.8") == ["order_expired"] * 2 + ["market_closed"]
     for day, live in (("05", [2, 4, 5]), ("07", [2, 5]), ("10", [2])):
         exchange.begin(f"2013-06-{day}", PRIORS)

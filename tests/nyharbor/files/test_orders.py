@@ -6,6 +6,8 @@ from decimal import Decimal
 import pytest
 
 from nyharbor.files.orders import read_orders, stream_orders
+from orderbook.messages import OrderType, SelfMatchRule, TimeInForce
+from orderbook.order_terms import TERMS
 from rulebook.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::rulebook.errors.InputWarning")
@@ -26,21 +28,23 @@ def text(*changes):
 @pytest.mark.parametrize(
     ("cells", "fields"),
     [
-        ({}, {"line": 2, "time_ns": TEN_O_CLOCK_NS, "tif": "day", "type": "limit", "quantity": 5}),
+        ({}, {"line": 2, "time_ns": TEN_O_CLOCK_NS, "quantity": 5}),
+        ({}, {"tif": TimeInForce.DAY, "type": OrderType.LIMIT}),
         ({"time": "2013-06-04 10:00:00.000000007"}, {"time_ns": TEN_O_CLOCK_NS + 7}),
         ({"date": "4 Jun 2013", "time": "10:00"}, {"time_ns": TEN_O_CLOCK_NS}),
         ({"price": "3.00005"}, {"price": Decimal("3.00005")}),
         ({"symbol": "HOTN13", "price": "0"}, {"price": Decimal(0)}),
         ({"symbol": "HON13-HOQ13", "price": "-.17"}, {"price": Decimal("-0.17")}),
-        ({"side": "S", "tif": "IOC"}, {"side": "sell", "tif": "fak"}),
-        ({"type": "Market-Limit", "price": ""}, {"type": "market_limit", "price": None}),
-        ({"stop": "2.9990"}, {"type": "stop_limit", "stop": Decimal("2.999")}),
-        ({"stop": "2.9990", "price": ""}, {"type": "stop"}),
+        ({"side": "S", "tif": "IOC"}, {"side": "sell", "tif": TimeInForce.FAK}),
+        ({"type": "Market-Limit", "price": ""}, {"type": OrderType.MARKET_LIMIT, "price": None}),
+        ({"stop": "2.9990"}, {"type": OrderType.STOP_LIMIT, "stop": Decimal("2.999")}),
+        ({"stop": "2.9990", "price": ""}, {"type": OrderType.STOP}),
         ({"display": "2", "min_quantity": "3"}, {"display": 2, "min_quantity": 3}),
         ({"tif": "gtd", "expire_date": "2013-06-07"}, {"expire_date": date(2013, 6, 7)}),
+        ({"expire_date": "2013-06-07"}, {"tif": TimeInForce.GTD}),
         (
             {"self_match_id": "7", "self_match": "newest"},
-            {"self_match_id": "7", "self_match": "cancel_aggressor"},
+            {"self_match_id": "7", "self_match": SelfMatchRule.CANCEL_AGGRESSOR},
         ),
         (
             {"venue": "block", "counterparty": "bank", "executed": "09:59:00"},
@@ -54,7 +58,8 @@ def text(*changes):
 )
 def test_each_column_reaches_its_field(cells, fields, write, catalogue):
     (order,) = read_orders(write(text(cells)), catalogue)
-    assert {name: getattr(order, name) for name in fields} == fields
+    read = {name: getattr(order.terms if name in TERMS else order, name) for name in fields}
+    assert read == fields
 
 
 def test_a_cancel_needs_only_the_id(write, catalogue):
@@ -74,6 +79,9 @@ def test_a_cancel_needs_only_the_id(write, catalogue):
         ({"price": ""}, "a limit order needs a price"),
         ({"type": "market"}, "takes no price"),
         ({"tif": "gtd"}, "expire_date"),
+        ({"tif": "gtc", "expire_date": "2013-06-07"}, "go together"),
+        ({"tif": "gtx"}, "tif: 'gtx' is not known; did you mean"),
+        ({"action": "modify", "quantity": "", "price": ""}, "a modify needs"),
         ({"time": "2013-06-04"}, "not a date and time"),
         ({"time": "2013-06-04 25:00"}, "not a time of day"),
         ({"venue": "block"}, "counterparty"),
