@@ -196,7 +196,7 @@ def test_what_a_worker_of_another_make_computes_is_not_saved(tmp_path, monkeypat
 
 
 def test_bad_arguments_are_refused():
-    with pytest.raises(InputError, match="workers is 0"):
+    with pytest.raises(InputError, match="`workers` option is 0"):
         sweep(draw, grid(seed=[1]), Draw, inputs=0, workers=0)
     with pytest.raises(InputError, match="cannot be sent"):
         sweep(partial(draw, log=threading.Lock()), grid(seed=[1]), Draw, inputs=0)
