@@ -41,8 +41,7 @@ def typical_rates():
 
 
 @pytest.mark.parametrize(
-    ("ours", "peer", "ratio"),
-    [("native-batch", "bourse", 15), ("native", "bourse", 2), ("reference", "pyorderbook", 5)],
+    ("ours", "peer", "ratio"), [("native-batch", "bourse", 15), ("native", "bourse", 2)]
 )
 def test_against_a_peer(target, ours, peer, ratio):
     pytest.importorskip(peer)

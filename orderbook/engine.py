@@ -53,7 +53,7 @@ class Engine(Protocol):
         quantity: int,
         tif: int = 0,
     ) -> None:
-        """Enter one limit order. A number too large for its field raises OverflowError."""
+        """Enter one limit order. Too large a number brings a rejection or an OverflowError."""
 
     def modify(self, time_ns: int, order_id: int, price: int, quantity: int) -> None:
         """Give one order a new price and a new total quantity."""

@@ -29,6 +29,7 @@ from orderbook.messages import (
     batch,
     checked_batch,
     fitted_lots,
+    rejection,
 )
 from orderbook.off_screen import is_late, off_screen_refusal
 from orderbook.priced_engine import PricedEngine, price_refusal
@@ -39,7 +40,7 @@ from rulebook.contracts import Contract, Instrument, Spread, TradeAt
 from rulebook.errors import InputError
 from rulebook.sessions import Session
 
-Party = tuple[int, int]  # an order id and an account
+OrderAndAccount = tuple[int, int]
 
 
 class Market(PricedEngine):
@@ -174,8 +175,8 @@ class Market(PricedEngine):
         price: Decimal,
         quantity: int,
         *,
-        buyer: Party,
-        seller: Party,
+        buyer: OrderAndAccount,
+        seller: OrderAndAccount,
         executed_ns: int | None = None,
     ) -> Records:
         """Report a block. One reported late stands, and its events carry the reason LATE_REPORT."""
@@ -188,7 +189,14 @@ class Market(PricedEngine):
         return self._report(time_ns, book, price, quantity, buyer, seller, TradeKind.BLOCK, note)
 
     def floor_trade(
-        self, time_ns: int, book: int, price: Decimal, quantity: int, *, buyer: Party, seller: Party
+        self,
+        time_ns: int,
+        book: int,
+        price: Decimal,
+        quantity: int,
+        *,
+        buyer: OrderAndAccount,
+        seller: OrderAndAccount,
     ) -> Records:
         """Report a floor trade. The limits bind it, and it triggers nothing (150102.D.3)."""
         check_book(book, len(self.listings))
@@ -286,7 +294,8 @@ class Market(PricedEngine):
         book, side = (placed.book, placed.side) if placed else (command.book, command.side)
         enters = placed is not None or command.action == Action.NEW
         if enters and (book, command.account, side) in self._markers.barred(day.session):
-            self._reject(command._replace(book=book, side=side), Reason.MARKER_RESTRICTION)
+            barred = command._replace(book=book, side=side)
+            self.engine.emit(rejection(barred, Reason.MARKER_RESTRICTION))
         else:
             self.engine.run(commands[:1])
             if (self._collect()["kind"] == EventKind.TRADED).any():
@@ -308,8 +317,8 @@ class Market(PricedEngine):
         book: int,
         price: Decimal,
         quantity: int,
-        buyer: Party,
-        seller: Party,
+        buyer: OrderAndAccount,
+        seller: OrderAndAccount,
         kind: TradeKind,
         note: Reason,
     ) -> Records:

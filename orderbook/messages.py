@@ -170,19 +170,19 @@ class Event(NamedTuple):
     """
 
     time_ns: int
-    order_id: int
-    other_id: int
-    price: int
-    quantity: int
-    book: int
-    account: int
-    other_account: int
-    kind: int
-    side: int
-    reason: int
-    trade_kind: int
-    action: int  # of a rejected command
-    state: int  # that a book has entered
+    order_id: int = 0
+    other_id: int = 0
+    price: int = 0
+    quantity: int = 0
+    book: int = ALL_BOOKS
+    account: int = NO_ACCOUNT
+    other_account: int = NO_ACCOUNT
+    kind: int = EventKind.ACCEPTED
+    side: int = 0
+    reason: int = Reason.NONE
+    trade_kind: int = TradeKind.NONE
+    action: int = Action.NEW  # of a rejected command
+    state: int = State.OPEN  # that a book has entered
 
 
 # One `struct` code for each field. Neither record has padding, so equal records are equal bytes.
@@ -202,6 +202,22 @@ def day_number(day: date) -> int:
 def fitted_lots(lots: int) -> int:
     """The same lots, or where no field could hold them, lots that are refused likewise."""
     return min(max(lots, -1), MAX_QUANTITY + 1)
+
+
+def rejection(command: Command, reason: Reason) -> Event:
+    """The event that refuses a command."""
+    return Event(
+        command.time_ns,
+        command.order_id,
+        price=command.price,
+        quantity=command.quantity,
+        book=command.book,
+        account=command.account,
+        kind=EventKind.REJECTED,
+        side=command.side,
+        reason=reason,
+        action=command.action,
+    )
 
 
 def batch(commands: Iterable[Command]) -> Records:

@@ -12,8 +12,6 @@ from orderbook.messages import (
     NO_ACCOUNT,
     Action,
     Command,
-    Event,
-    EventKind,
     OrderType,
     Reason,
     Records,
@@ -24,6 +22,7 @@ from orderbook.messages import (
     day_number,
     fitted_lots,
     joined,
+    rejection,
 )
 from orderbook.terms import check_book
 
@@ -175,19 +174,10 @@ class PricedEngine:
         self.engine.run(batch([command]))
         return self.flush()
 
-    def _reject(self, command: Command, reason: Reason) -> None:
-        self.engine.emit(
-            Event(
-                command.time_ns, command.order_id, 0, command.price, command.quantity, command.book,
-                command.account, NO_ACCOUNT, EventKind.REJECTED, command.side, reason, 0,
-                command.action, 0,
-            )
-        )  # fmt: skip
-
     def _send_or_reject(self, command: Command, reason: Reason) -> Records:
         if not reason:
             return self._send(command)
-        self._reject(command, reason)
+        self.engine.emit(rejection(command, reason))
         return self.flush()
 
     def _filled_in(

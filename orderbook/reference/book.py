@@ -9,65 +9,98 @@ from __future__ import annotations
 
 from collections import OrderedDict, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import msgspec
 from sortedcontainers import SortedList
 
-from orderbook.messages import MAX_PRICE, OrderType, State
+from orderbook.messages import MAX_PRICE, Command, OrderType, State
 from orderbook.terms import BookTerms, Link, Window
 
 NO_RANK = 2**63 - 1  # the best rank of an empty ladder, which no order reaches
+STOP_TYPES = (OrderType.STOP_LIMIT, OrderType.STOP)
 
 
-@dataclass(frozen=True, slots=True)
-class Extras:
-    """The terms that a plain limit order lacks."""
+class Order(msgspec.Struct, eq=False):
+    """An order, from its arrival until nothing of it is left. Its terms are those of `Command`."""
 
-    order_type: int = OrderType.LIMIT
-    stop: int = 0
-    display: int = 0
-    expire_day: int = 0
-    self_match: int = 0
-    self_match_rule: int = 0
-
-
-PLAIN = Extras()
-
-
-@dataclass(slots=True, eq=False)
-class Order:
-    """An order, from its arrival until nothing of it is left."""
-
+    own: BookSide  # the buyers or the sellers of its book
     order_id: int
     account: int
-    half: Half
     price: int
     quantity: int
     remaining: int
     tif: int
-    extras: Extras
+    order_type: int  # once accepted: LIMIT, unless it is a waiting stop
+    stop: int
+    display: int
+    min_quantity: int  # counts on entry alone
+    expire_day: int
+    self_match: int
+    self_match_rule: int
     peak: int = 0  # what an iceberg shows now
+
+    @staticmethod
+    def of(command: Command, own: BookSide) -> Order:
+        return Order(
+            own=own,
+            order_id=command.order_id,
+            account=command.account,
+            price=command.price,
+            quantity=command.quantity,
+            remaining=command.quantity,
+            tif=command.tif,
+            order_type=command.order_type,
+            stop=command.stop,
+            display=command.display,
+            min_quantity=command.min_quantity,
+            expire_day=command.expire_day,
+            self_match=command.self_match,
+            self_match_rule=command.self_match_rule,
+        )
+
+    def as_command(self, quantity: int) -> Command:
+        """What would enter it again."""
+        return Command(
+            order_id=self.order_id,
+            account=self.account,
+            book=self.own.book.number,
+            side=self.own.side,
+            price=self.price,
+            quantity=quantity,
+            tif=self.tif,
+            order_type=self.order_type,
+            stop=self.stop,
+            display=self.display,
+            expire_day=self.expire_day,
+            self_match=self.self_match,
+            self_match_rule=self.self_match_rule,
+        )
+
+    def place(self) -> tuple[Ladder, int]:
+        """The ladder that it waits in, and its rank there."""
+        own = self.own
+        if self.order_type in STOP_TYPES:
+            return own.stops, own.side * self.stop
+        return own.resting, -own.side * self.price
 
     @property
     def shown(self) -> int:
         return self.peak or self.remaining
 
     def matches_itself(self, other: Order) -> bool:
-        return self.extras.self_match != 0 and self.extras.self_match == other.extras.self_match
+        return self.self_match != 0 and self.self_match == other.self_match
 
 
 class Ladder:
     """Orders by rank, then by arrival."""
-
-    __slots__ = ("best", "levels", "ranks")
 
     def __init__(self) -> None:
         self.best = NO_RANK
         self.levels: dict[int, OrderedDict[int, Order]] = {}
         self.ranks: SortedList[int] = SortedList()
 
-    def append(self, rank: int, order: Order) -> None:
+    def put(self, rank: int, order: Order) -> None:
         level = self.levels.get(rank)
         if level is None:
             level = self.levels[rank] = OrderedDict()
@@ -113,10 +146,10 @@ class RollingLow:
         return self.sightings[0][1] + self.width if self.sightings else MAX_PRICE
 
 
-class Half:
+class BookSide:
     """The buyers' or the sellers' part of a book. A cap is the worst rank that they may pay."""
 
-    other: Half
+    other: BookSide
 
     def __init__(self, book: Book, side: int) -> None:
         self.book = book
@@ -158,10 +191,11 @@ class Book:
     def __init__(self, number: int, terms: BookTerms) -> None:
         self.number = number
         self.terms = terms
-        self.state: int = State.OPEN
-        self.buyers, self.sellers = Half(self, 1), Half(self, -1)
+        self.state = State.OPEN
+        self.is_open = True
+        self.buyers, self.sellers = BookSide(self, 1), BookSide(self, -1)
         self.buyers.other, self.sellers.other = self.sellers, self.buyers
-        self.halves = {1: self.buyers, -1: self.sellers}
+        self.sides = {1: self.buyers, -1: self.sellers}
         self.watched = False
         self.band = 0
         self.reference: int | None = None
@@ -169,14 +203,14 @@ class Book:
         self.last_trade_number = 0
         self.legs: Triangle | None = None  # of a spread
         self.triangles: list[Triangle] = []  # that give this book implied prices
-        self.review()
+        self.rolling = False  # whether any of its windows is on
 
-    def review(self) -> None:
-        """Note whether anything but its price and the fixed limits bears on an order here."""
-        self.rolling = any(window.width for window in self.buyers.windows)
-        self.is_plain = self.terms.tick == 1 and not (
-            self.state or self.band or self.rolling or self.legs or self.triangles
-        )
+    def set_state(self, state: State) -> None:
+        self.state, self.is_open = state, state == State.OPEN
+
+    def live_orders(self) -> list[Order]:
+        buyers, sellers = self.buyers, self.sellers
+        return [*buyers.resting, *sellers.resting, *buyers.stops, *sellers.stops]
 
     def roll(self, time_ns: int) -> None:
         self.buyers.roll(time_ns)

@@ -1,14 +1,9 @@
 """The reference engine's controls and queries, as `orderbook.engine` describes them."""
 
 import sys
-from dataclasses import asdict
 from itertools import islice
 
-import numpy as np
-
 from orderbook.messages import (
-    EVENT,
-    NO_ACCOUNT,
     Command,
     Event,
     EventKind,
@@ -17,9 +12,8 @@ from orderbook.messages import (
     TradeKind,
     batch,
 )
-from orderbook.reference.batches import BatchEntry
-from orderbook.reference.book import Book, Order, RollingLow, Triangle
-from orderbook.reference.matching import pack_event
+from orderbook.reference.book import Book, RollingLow, Triangle
+from orderbook.reference.entry import OrderEntry
 from orderbook.reference.spreads import best_implied, direct_caps, roll_with_legs
 from orderbook.terms import (
     BookTerms,
@@ -35,7 +29,7 @@ from orderbook.terms import (
 )
 
 
-class ReferenceEngine(BatchEntry):
+class ReferenceEngine(OrderEntry):
     """Price-time matching on sorted containers."""
 
     name = "reference"
@@ -52,15 +46,12 @@ class ReferenceEngine(BatchEntry):
         if link.implied:
             for book in (near, far, spread):
                 book.triangles.append(spread.legs)
-        for book in (near, far, spread):
-            book.review()
 
     def drain(self) -> Records:
-        events, self._events = self._events, bytearray()
-        return np.frombuffer(events, dtype=EVENT)
+        return self._events.drain()
 
     def emit(self, event: Event) -> None:
-        self._events += np.array(tuple(event), dtype=EVENT).tobytes()
+        self._events.append(event)
 
     def resume(self, time_ns: int) -> None:
         self._set_time(time_ns)
@@ -72,24 +63,19 @@ class ReferenceEngine(BatchEntry):
 
     def set_state(self, time_ns: int, book: int, state: int) -> None:
         self._set_time(time_ns)
-        self._book(book).state = State(state)
-        self._book(book).review()
-        self._events += pack_event(
-            time_ns, 0, 0, 0, 0, book, NO_ACCOUNT, NO_ACCOUNT,
-            EventKind.STATE_CHANGED, 0, 0, 0, 0, state,
-        )  # fmt: skip
+        self._book(book).set_state(State(state))
+        self._events.add(time_ns, EventKind.STATE_CHANGED, book=book, state=state)
 
     def set_limits(self, book: int, lower: int, upper: int, watched: bool) -> None:
         check_prices(lower, upper)
         found = self._book(book)
         found.watched = watched
-        for half, cap in ((found.buyers, upper), (found.sellers, -lower)):
-            half.fixed_cap = half.cap = min(cap, half.range_cap)
+        for own, cap in ((found.buyers, upper), (found.sellers, -lower)):
+            own.fixed_cap = own.cap = min(cap, own.range_cap)
 
     def set_band(self, book: int, width: int) -> None:
         check_widths(width)
         self._book(book).band = width
-        self._book(book).review()
 
     def set_reference(self, book: int, price: int | None) -> None:
         check_prices(price)
@@ -103,11 +89,11 @@ class ReferenceEngine(BatchEntry):
         check_widths(width)
         check_prices(price)
         found = self._book(book)
-        for half in found.halves.values():
-            half.windows[Window(window)] = RollingLow(width, look_back_ns)
+        for own in found.sides.values():
+            own.windows[Window(window)] = RollingLow(width, look_back_ns)
             if price is not None:
-                half.windows[window].see(time_ns, half.side * price)
-        found.review()
+                own.windows[window].see(time_ns, own.side * price)
+        found.rolling = any(each.width for each in found.buyers.windows)
         found.roll(time_ns)
 
     def elect(self, time_ns: int, book: int, low: int, high: int) -> None:
@@ -134,10 +120,10 @@ class ReferenceEngine(BatchEntry):
         self._set_time(time_ns)
         found = self._book(book)
         roll_with_legs(found, time_ns)
-        for half in found.halves.values():
-            while found.state == State.OPEN and half.resting.levels:
-                order, implied = half.resting.first(), best_implied(half)
-                if implied is None or implied.rank > half.side * order.price:
+        for own in found.sides.values():
+            while found.is_open and own.resting.levels:
+                order, implied = own.resting.first(), best_implied(own)
+                if implied is None or implied.rank > own.side * order.price:
                     break
                 self._fill(order, self._trade_implied(order, implied, order.shown))
         self._release_stops()
@@ -171,11 +157,11 @@ class ReferenceEngine(BatchEntry):
         return self._book(book).last_price
 
     def best_price(self, book: int, side: int) -> int | None:
-        ladder = self._book(book).halves[checked_side(side)].resting
+        ladder = self._book(book).sides[checked_side(side)].resting
         return -side * ladder.best if ladder.levels else None
 
     def depth(self, book: int, side: int, levels: int) -> list[Level]:
-        ladder = self._book(book).halves[checked_side(side)].resting
+        ladder = self._book(book).sides[checked_side(side)].resting
         queues = ((rank, ladder.levels[rank].values()) for rank in ladder.ranks)
         return [
             Level(
@@ -189,17 +175,17 @@ class ReferenceEngine(BatchEntry):
 
     def order(self, order_id: int) -> Command | None:
         order = self._orders.get(order_id)
-        return None if order is None else _as_command(order, order.quantity)
+        return None if order is None else order.as_command(order.quantity)
 
     def orders(self, book: int) -> Records:
-        live = self._live_orders(self._book(book))
-        return batch(_as_command(order, order.remaining) for order in live)
+        live = self._book(book).live_orders()
+        return batch(order.as_command(order.remaining) for order in live)
 
     def bytes_held(self) -> int:
         """An estimate: the orders, levels and id table, less the integers that they refer to."""
-        halves = [half for book in self._books for half in book.halves.values()]
-        ladders = [ladder for half in halves for ladder in (half.resting, half.stops)]
-        parts: list[object] = [self._orders, *self._orders.values(), *self._books, *halves]
+        sides = [own for book in self._books for own in book.sides.values()]
+        ladders = [ladder for own in sides for ladder in (own.resting, own.stops)]
+        parts: list[object] = [self._orders, *self._orders.values(), *self._books, *sides]
         for ladder in ladders:
             parts += [ladder, ladder.levels, *ladder.levels.values()]
         return sum(map(sys.getsizeof, parts))
@@ -211,16 +197,3 @@ class ReferenceEngine(BatchEntry):
     def _set_time(self, time_ns: int) -> None:
         check_times(time_ns)
         self._time_ns = time_ns
-
-
-def _as_command(order: Order, quantity: int) -> Command:
-    return Command(
-        order_id=order.order_id,
-        price=order.price,
-        quantity=quantity,
-        account=order.account,
-        book=order.half.book.number,
-        side=order.half.side,
-        tif=order.tif,
-        **asdict(order.extras),
-    )

@@ -1,27 +1,28 @@
 """The commands: each is answered, then handed to the matcher."""
 
-import struct
+from struct import Struct
+
+from msgspec.structs import replace
 
 from orderbook.messages import (
     ALL_BOOKS,
+    COMMAND_CODES,
     NO_ACCOUNT,
     Action,
     Command,
     EventKind,
     Reason,
+    Records,
     State,
-    TimeInForce,
+    checked_batch,
+    rejection,
 )
-from orderbook.reference.book import PLAIN, Book, Extras, Order
-from orderbook.reference.checks import refusal, resting_extras
-from orderbook.reference.matching import Matcher, pack_event
+from orderbook.reference.book import Book, Order
+from orderbook.reference.checks import IMMEDIATE, drop_unused_terms, refusal
+from orderbook.reference.matching import Matcher
 from orderbook.terms import CANCELLING_STATES, STATE_REASONS
 
-_ACCEPTED, _REJECTED = int(EventKind.ACCEPTED), int(EventKind.REJECTED)
-_MODIFIED, _FAK = int(EventKind.MODIFIED), int(TimeInForce.FAK)
-_REQUESTED, _UNKNOWN_ORDER = int(Reason.REQUESTED), int(Reason.UNKNOWN_ORDER)
-_CANCEL, _MODIFY = int(Action.CANCEL), int(Action.MODIFY)
-_TOO_LARGE = "a number is too large for its field of the command"
+_COMMAND_RECORD = Struct("=" + COMMAND_CODES)
 
 
 class OrderEntry(Matcher):
@@ -31,6 +32,14 @@ class OrderEntry(Matcher):
         super().__init__()
         self._books: list[Book] = []
         self._today = 1
+
+    def run(self, commands: Records) -> int:
+        records = _COMMAND_RECORD.iter_unpack(checked_batch(commands).data)
+        for done, command in enumerate(map(Command._make, records), start=1):
+            self._carry_out(command)
+            if self.alert is not None:
+                return done
+        return len(commands)
 
     def new(
         self,
@@ -42,148 +51,166 @@ class OrderEntry(Matcher):
         price: int,
         quantity: int,
         tif: int = 0,
-        extras: Extras = PLAIN,
-        min_quantity: int = 0,
     ) -> None:
         self._time_ns = time_ns
-        reason: Reason | None
-        if not 0 <= book < len(self._books):
-            if not -(2**31) <= book < 2**31:
-                raise OverflowError(_TOO_LARGE)
-            reason, book = Reason.UNKNOWN_BOOK, ALL_BOOKS
-        elif (half := self._books[book].halves.get(side)) is None:
-            reason = Reason.MALFORMED
-        elif order_id in self._orders:
-            reason = Reason.DUPLICATE_ORDER
-        else:
-            order = Order(order_id, account, half, price, quantity, quantity, tif, extras)
-            reason = refusal(order, min_quantity, time_ns, self._today)
-            if reason is None:
-                if extras is not PLAIN:
-                    order.extras = resting_extras(order)
-                try:
-                    self._report(_ACCEPTED, order)
-                except struct.error:
-                    raise OverflowError(_TOO_LARGE) from None
-                self._enter(order, min_quantity)
-                if self._electing:
-                    self._release_stops()
-                return
-        self._reject(Action.NEW, reason, order_id, account, book, side, price, quantity)
+        self._new(
+            Command(
+                time_ns,
+                order_id,
+                price,
+                quantity=quantity,
+                account=account,
+                book=book,
+                side=side,
+                tif=tif,
+            )
+        )
 
-    def cancel(self, time_ns: int, order_id: int, account: int = NO_ACCOUNT) -> None:
+    def modify(self, time_ns: int, order_id: int, price: int, quantity: int) -> None:
+        if not -(2**63) <= price < 2**63:  # a protected stop ignores it, so no event would fail
+            raise OverflowError("a price is too large for its field")
+        self._carry_out(
+            Command(
+                time_ns,
+                order_id,
+                price,
+                quantity=quantity,
+                account=NO_ACCOUNT,
+                action=Action.MODIFY,
+            )
+        )
+
+    def cancel(self, time_ns: int, order_id: int) -> None:
         self._time_ns = time_ns
+        self._cancel(order_id, NO_ACCOUNT)
+
+    def _carry_out(self, command: Command) -> None:
+        self._time_ns = command.time_ns
+        match command.action:
+            case Action.NEW:
+                self._new(command)
+            case Action.CANCEL:
+                self._cancel(command.order_id, command.account)
+            case Action.MODIFY | Action.REPLACE:
+                self._amend(command)
+            case Action.MASS_CANCEL:
+                self._cancel_all(command)
+            case _:
+                self._reject(command.action, Reason.MALFORMED, command.order_id, command.account)
+
+    def _new(self, command: Command) -> None:
+        if not 0 <= command.book < len(self._books):
+            self._reject_order(command._replace(book=ALL_BOOKS), Reason.UNKNOWN_BOOK)
+            return
+        own = self._books[command.book].sides.get(command.side)
+        if own is None:
+            self._reject_order(command, Reason.MALFORMED)
+            return
+        if command.order_id in self._orders:
+            self._reject_order(command, Reason.DUPLICATE_ORDER)
+            return
+        order = Order.of(command, own)
+        if reason := refusal(order, self._time_ns, self._today):
+            self._reject_order(command, reason)
+            return
+        drop_unused_terms(order)
+        self._report(EventKind.ACCEPTED, order)
+        self._enter(order)
+        self._release_stops()
+
+    def _cancel(self, order_id: int, account: int) -> None:
         order = self._orders.get(order_id)
         if order is None:
-            self._reject(_CANCEL, _UNKNOWN_ORDER, order_id, account)
-        elif (state := order.half.book.state) and state not in CANCELLING_STATES:
-            self._reject_change(_CANCEL, STATE_REASONS[State(state)], order, 0, 0)
+            self._reject(Action.CANCEL, Reason.UNKNOWN_ORDER, order_id, account)
+        elif order.own.book.state in CANCELLING_STATES:
+            self._withdraw(order, Reason.REQUESTED)
         else:
-            try:
-                self._withdraw(order, _REQUESTED)
-            except struct.error:
-                raise OverflowError(_TOO_LARGE) from None
+            self._reject_change(Action.CANCEL, STATE_REASONS[order.own.book.state], order)
 
-    def modify(
-        self, time_ns: int, order_id: int, price: int, quantity: int, account: int = NO_ACCOUNT
-    ) -> None:
-        self._time_ns = time_ns
-        if not -(2**63) <= price < 2**63:  # a protected stop ignores it, so nothing else would
-            raise OverflowError(_TOO_LARGE)
-        old = self._orders.get(order_id)
+    def _amend(self, command: Command) -> None:
+        """A replace sets every term. A modify sets the price and the quantity."""
+        old = self._orders.get(command.order_id)
         if old is None:
-            self._reject(_MODIFY, _UNKNOWN_ORDER, order_id, account, ALL_BOOKS, 0, price, quantity)
+            self._reject_order(command._replace(book=ALL_BOOKS, side=0), Reason.UNKNOWN_ORDER)
             return
-        new = Order(order_id, old.account, old.half, price, quantity, 0, old.tif, old.extras)
-        self._amend(_MODIFY, old, new, 0)
-
-    def _replace(self, command: Command, extras: Extras) -> None:
-        order_id, account = command.order_id, command.account
-        price, quantity = command.price, command.quantity
-        old = self._orders.get(order_id)
-        if old is None:
-            self._reject(
-                Action.REPLACE, _UNKNOWN_ORDER, order_id, account, ALL_BOOKS, 0, price, quantity
-            )
-            return
-        new = Order(order_id, account, old.half, price, quantity, 0, command.tif, extras)
-        self._amend(Action.REPLACE, old, new, command.min_quantity)
-
-    def _amend(self, action: int, old: Order, new: Order, min_quantity: int) -> None:
-        price, order_type = new.price, new.extras.order_type
-        reason: Reason | None
-        if (state := old.half.book.state) and state >= State.NO_CANCEL:
-            reason = STATE_REASONS[State(state)]
-        elif bool(new.extras.display) != bool(old.extras.display):
-            reason = Reason.BAD_DISPLAY
+        if command.action == Action.REPLACE:
+            new = Order.of(command, old.own)
         else:
-            reason = refusal(new, min_quantity, self._time_ns, self._today)
-        if reason:
-            self._reject_change(action, reason, old, price, new.quantity)
+            new = replace(old, price=command.price, quantity=command.quantity, min_quantity=0)
+        if reason := self._amend_refusal(old, new):
+            self._reject_change(command.action, reason, old, command.price, command.quantity)
             return
         new.remaining = new.quantity - (old.quantity - old.remaining)
         if new.remaining <= 0:
-            self._withdraw(old, _REQUESTED)
+            self._withdraw(old, Reason.REQUESTED)
             return
-        if new.extras is not PLAIN:
-            new.extras = resting_extras(new)
-        self._report(_MODIFIED, new)
-        if (
-            (new.price, new.account, order_type, new.extras.stop)
-            == (old.price, old.account, old.extras.order_type, old.extras.stop)
-            and new.quantity <= old.quantity
-            and new.tif < _FAK
-            and not min_quantity
-        ):  # it keeps its place
-            old.quantity, old.remaining = new.quantity, new.remaining
-            old.tif, old.extras = new.tif, new.extras
-            old.peak = min(old.peak, new.remaining, new.extras.display)
+        has_same_type = new.order_type == old.order_type
+        drop_unused_terms(new)
+        self._report(EventKind.MODIFIED, new)
+        if has_same_type and _keeps_place(old, new):
+            new.peak = min(old.peak, new.remaining, new.display)
+            self._link(new)
         else:
             self._unlink(old)
-            self._enter(new, min_quantity)
+            self._enter(new)
             self._release_stops()
 
+    def _amend_refusal(self, old: Order, new: Order) -> Reason | None:
+        if old.own.book.state >= State.NO_CANCEL:
+            return STATE_REASONS[old.own.book.state]
+        if bool(new.display) != bool(old.display):
+            return Reason.BAD_DISPLAY
+        return refusal(new, self._time_ns, self._today)
+
     def _cancel_all(self, command: Command) -> None:
-        account, book, side = command.account, command.book, command.side
-        reason = Reason.NONE
-        if not ALL_BOOKS <= book < len(self._books):
-            reason, book = Reason.UNKNOWN_BOOK, ALL_BOOKS
-        elif abs(side) > 1:
-            reason = Reason.MALFORMED
-        elif book != ALL_BOOKS and self._books[book].state not in CANCELLING_STATES:
-            reason = STATE_REASONS[State(self._books[book].state)]
-        if reason:
-            self._reject(Action.MASS_CANCEL, reason, command.order_id, account, book, side)
+        if reason := self._cancel_all_refusal(command):
+            book = ALL_BOOKS if reason == Reason.UNKNOWN_BOOK else command.book
+            self._reject(
+                command.action, reason, command.order_id, command.account, book, command.side
+            )
             return
+        books = self._books if command.book == ALL_BOOKS else [self._books[command.book]]
         orders = [
             order
-            for each in (self._books if book == ALL_BOOKS else [self._books[book]])
+            for each in books
             if each.state in CANCELLING_STATES
-            for order in self._live_orders(each)
-            if order.account == account and order.half.side != -side
+            for order in each.live_orders()
+            if order.account == command.account and command.side in (0, order.own.side)
         ]
-        self._events += pack_event(
-            self._time_ns, command.order_id, 0, 0, len(orders), book,
-            account, NO_ACCOUNT, EventKind.MASS_CANCELLED, side, 0, 0, 0, 0,
-        )  # fmt: skip
+        self._events.add(
+            self._time_ns,
+            EventKind.MASS_CANCELLED,
+            order_id=command.order_id,
+            quantity=len(orders),
+            book=command.book,
+            account=command.account,
+            side=command.side,
+        )
         for order in orders:
-            self._withdraw(order, _REQUESTED)
+            self._withdraw(order, Reason.REQUESTED)
 
-    @staticmethod
-    def _live_orders(book: Book) -> list[Order]:
-        buyers, sellers = book.buyers, book.sellers
-        return [*buyers.resting, *sellers.resting, *buyers.stops, *sellers.stops]
+    def _cancel_all_refusal(self, command: Command) -> Reason | None:
+        if not ALL_BOOKS <= command.book < len(self._books):
+            return Reason.UNKNOWN_BOOK
+        if abs(command.side) > 1:
+            return Reason.MALFORMED
+        if command.book != ALL_BOOKS and self._books[command.book].state not in CANCELLING_STATES:
+            return STATE_REASONS[self._books[command.book].state]
+        return None
+
+    def _reject_order(self, command: Command, reason: Reason) -> None:
+        self._events.append(rejection(command, reason))
 
     def _reject_change(
-        self, action: int, reason: int, order: Order, price: int, quantity: int
+        self, action: int, reason: Reason, order: Order, price: int = 0, quantity: int = 0
     ) -> None:
-        book, side = order.half.book.number, order.half.side
+        book, side = order.own.book.number, order.own.side
         self._reject(action, reason, order.order_id, order.account, book, side, price, quantity)
 
     def _reject(
         self,
         action: int,
-        reason: int,
+        reason: Reason,
         order_id: int,
         account: int,
         book: int = ALL_BOOKS,
@@ -191,10 +218,24 @@ class OrderEntry(Matcher):
         price: int = 0,
         quantity: int = 0,
     ) -> None:
-        try:
-            self._events += pack_event(
-                self._time_ns, order_id, 0, price, quantity, book,
-                account, NO_ACCOUNT, _REJECTED, side, reason, 0, action, 0,
-            )  # fmt: skip
-        except struct.error:
-            raise OverflowError(_TOO_LARGE) from None
+        self._events.add(
+            self._time_ns,
+            EventKind.REJECTED,
+            order_id=order_id,
+            price=price,
+            quantity=quantity,
+            book=book,
+            account=account,
+            side=side,
+            reason=reason,
+            action=action,
+        )
+
+
+def _keeps_place(old: Order, new: Order) -> bool:
+    return (
+        (new.price, new.stop, new.account) == (old.price, old.stop, old.account)
+        and new.quantity <= old.quantity
+        and new.tif not in IMMEDIATE
+        and not new.min_quantity
+    )

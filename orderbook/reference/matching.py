@@ -1,20 +1,20 @@
 """What becomes of an accepted order: it trades, rests, waits for its stop or is cancelled."""
 
 from collections import deque
-from dataclasses import replace
-from struct import Struct
 
 from orderbook.messages import (
-    EVENT_CODES,
     NO_ACCOUNT,
     Event,
     EventKind,
     OrderType,
     Reason,
+    SelfMatchRule,
     TimeInForce,
     TradeKind,
 )
-from orderbook.reference.book import NO_RANK, Book, Order
+from orderbook.reference.book import NO_RANK, STOP_TYPES, Book, Order
+from orderbook.reference.checks import IMMEDIATE
+from orderbook.reference.events import EventStream
 from orderbook.reference.spreads import (
     Implied,
     best_implied,
@@ -26,14 +26,6 @@ from orderbook.reference.spreads import (
     roll_with_legs,
 )
 
-pack_event = Struct("=" + EVENT_CODES).pack
-pack_report = Struct("=qq8xqiiiiBbB5x").pack  # an event about one order, less its empty fields
-
-# Looking up an enum's member costs as much as the rest of a line, so the busiest have names here.
-_FAK, _FOK = int(TimeInForce.FAK), int(TimeInForce.FOK)
-_TRADED, _CANCELLED = int(EventKind.TRADED), int(EventKind.CANCELLED)
-_REGULAR, _UNFILLED = int(TradeKind.REGULAR), int(Reason.UNFILLED)
-
 
 class Matcher:
     """The live orders and the event stream, and every step that changes them."""
@@ -42,57 +34,54 @@ class Matcher:
         self.alert: int | None = None
         self._time_ns = 0
         self._orders: dict[int, Order] = {}
-        self._events = bytearray()
+        self._events = EventStream()
         self._electing: deque[Book] = deque()
         self._trade_count = 0
 
-    def _enter(self, order: Order, min_quantity: int) -> None:
-        half = order.half
-        book = half.book
-        if book.state or order.extras.order_type:  # not open, or a stop
+    def _enter(self, order: Order) -> None:
+        own, book = order.own, order.own.book
+        if not book.is_open or order.order_type in STOP_TYPES:
             self._rest(order)
             return
-        if not book.is_plain:
-            roll_with_legs(book, self._time_ns)
-        if order.tif == _FOK:
-            min_quantity = order.remaining
-        if min_quantity and not self._can_fill(order, min(min_quantity, order.remaining)):
-            self._report(_CANCELLED, order, _UNFILLED)
+        roll_with_legs(book, self._time_ns)
+        least = order.remaining if order.tif == TimeInForce.FOK else order.min_quantity
+        if least and not self._can_fill(order, min(least, order.remaining)):
+            self._report(EventKind.CANCELLED, order, Reason.UNFILLED)
             return
-        rank = half.side * order.price
-        if half.other.resting.best <= rank or book.triangles:
+        rank = own.side * order.price
+        if own.other.resting.best <= rank or book.triangles:
             self._match(order)
             if not order.remaining:
                 return
-        crossed = half.other.resting.best <= rank
-        if order.tif >= _FAK:
-            self._report(_CANCELLED, order, _UNFILLED)
+        crossed = own.other.resting.best <= rank
+        if order.tif in IMMEDIATE:
+            self._report(EventKind.CANCELLED, order, Reason.UNFILLED)
         elif crossed and not book.rolling:
-            self._report(_CANCELLED, order, Reason.PRICE_LIMIT)
+            self._report(EventKind.CANCELLED, order, Reason.PRICE_LIMIT)
         else:
             self._rest(order)
-            if crossed or (book.watched and rank >= half.cap):
+            if crossed or (book.watched and rank >= own.cap):
                 self.alert = book.number
             elif book.rolling:
-                half.see_quote(self._time_ns, order.price)
+                own.see_quote(self._time_ns, order.price)
 
     def _match(self, order: Order) -> None:
-        half = order.half
-        book, opposite = half.book, half.other.resting
+        own = order.own
+        book, opposite = own.book, own.other.resting
         floor, reach, implied_reach = self._reach(order)
         sweeping, weighed_level = False, NO_RANK
         while order.remaining:
             rank = max(opposite.best, floor)
             if rank > reach:
                 rank = NO_RANK
-            implied = best_implied(half) if book.triangles else None
+            implied = best_implied(own) if book.triangles else None
             if implied and implied.rank < rank and implied.rank <= implied_reach:
                 order.remaining -= self._trade_implied(order, implied, order.remaining)
                 continue
             if rank == NO_RANK:
                 return
             resting = opposite.first()
-            if order.extras.self_match and order.matches_itself(resting):
+            if order.matches_itself(resting):
                 self._prevent_self_match(order, resting)
                 continue
             if resting.peak and weighed_level != opposite.best:
@@ -101,21 +90,21 @@ class Matcher:
                 level = opposite.levels[weighed_level].values()
                 sweeping = sum(waiting.remaining for waiting in level) <= order.remaining
             lots = min(order.remaining, resting.remaining if sweeping else resting.shown)
-            self._trade(order, resting, half.side * rank, lots, _REGULAR)
+            self._trade(order, resting, own.side * rank, lots, TradeKind.REGULAR)
             order.remaining -= lots
             self._fill(resting, lots)
 
     @staticmethod
     def _reach(order: Order) -> tuple[int, int, int]:
         """The best and worst ranks for a trade in the order's book, and the worst implied one."""
-        half = order.half
-        wanted = min(half.side * order.price, half.velocity_cap)
-        floor, cap = direct_caps(half) if legs_are_open(half.book) else (1, -1)
+        own = order.own
+        wanted = min(own.side * order.price, own.velocity_cap)
+        floor, cap = direct_caps(own) if legs_are_open(own.book) else (1, -1)
         return floor, min(wanted, cap), wanted
 
     def _can_fill(self, order: Order, wanted: int) -> bool:
-        half = order.half
-        opposite = half.other.resting
+        own = order.own
+        opposite = own.other.resting
         floor, reach, implied_reach = self._reach(order)
         for rank in opposite.ranks:
             if max(rank, floor) > reach or wanted <= 0:
@@ -125,8 +114,8 @@ class Matcher:
             if blocked:
                 implied_reach = min(implied_reach, max(rank, floor) - 1)
                 break
-        for triangle in half.book.triangles:
-            wanted -= implied_lots(triangle, half, implied_reach, wanted)
+        for triangle in own.book.triangles:
+            wanted -= implied_lots(triangle, own, implied_reach, wanted)
         return wanted <= 0
 
     @staticmethod
@@ -137,72 +126,85 @@ class Matcher:
             if not order.matches_itself(resting):
                 lots += resting.remaining
                 shown += resting.shown
-            elif order.extras.self_match_rule:
+            elif order.self_match_rule == SelfMatchRule.CANCEL_AGGRESSOR:
                 return shown, True
         return lots, False
 
     def _prevent_self_match(self, order: Order, resting: Order) -> None:
-        if order.extras.self_match_rule:
-            self._report(_CANCELLED, order, Reason.SELF_MATCH)
+        if order.self_match_rule == SelfMatchRule.CANCEL_AGGRESSOR:
+            self._report(EventKind.CANCELLED, order, Reason.SELF_MATCH)
             order.remaining = 0
         else:
             self._withdraw(resting, Reason.SELF_MATCH)
 
     def _trade(self, order: Order, other: Order, price: int, lots: int, trade_kind: int) -> None:
-        book = order.half.book
-        trade = (
-            self._time_ns, order.order_id, other.order_id, price, lots, book.number,
-            order.account, other.account, _TRADED, order.half.side, 0, trade_kind, 0, 0,
-        )  # fmt: skip
-        self._events += pack_event(*trade)
-        self._note_trade(book, price)
+        book = order.own.book
+        trade = self._print(book, price, lots, order.own.side, trade_kind, order, other)
         if book.legs:
-            self._emit_legs(book, Event(*trade), TradeKind.LEG)
+            self._emit_legs(book, trade, TradeKind.LEG)
 
     def _emit_legs(self, book: Book, trade: Event, trade_kind: int) -> None:
         if book.legs is None:
             return
         prices = leg_prices(book.legs, trade.price)
-        for leg, price, sign in zip(book.legs[:2], prices, (1, -1), strict=True):
+        for leg, price, sign in zip((book.legs.near, book.legs.far), prices, (1, -1), strict=True):
             side = sign * trade.side
-            self._events += pack_event(
-                *trade._replace(book=leg.number, price=price, side=side, trade_kind=trade_kind)
+            self._events.append(
+                trade._replace(book=leg.number, price=price, side=side, trade_kind=trade_kind)
             )
 
     def _trade_implied(self, order: Order, implied: Implied, most: int) -> int:
         """Fill the best order of two other books against this one, and return the lots."""
         near, far, spread, link = implied.triangle
-        orders = {order.half.book: order}
-        prices = {order.half.book: order.half.side * implied.rank}
+        orders = {order.own.book: order}
+        prices = {order.own.book: order.own.side * implied.rank}
         resting = [taker.other.resting.first() for taker in implied.takers]
         for taker, other in zip(implied.takers, resting, strict=True):
             orders[taker.book] = other
             prices[taker.book] = taker.side * taker.deal_rank(taker.other.resting.best)
         lots = min(most, *(other.shown for other in resting))
         holder = orders[spread]
-        side = holder.half.side
+        side = holder.own.side
         paid = side * (link.numerator * prices[near] - link.denominator * prices[far])
         prices[spread] = side * divide_up(paid, link.denominator)
-        self._print_implied(spread, prices[spread], lots, side, holder, None)
+        kind = TradeKind.IMPLIED
+        self._print(spread, prices[spread], lots, side, kind, holder, None)
         for leg in (near, far):
             outright = orders[leg]
             if outright is order:
-                self._print_implied(leg, prices[leg], lots, outright.half.side, outright, holder)
+                self._print(leg, prices[leg], lots, outright.own.side, kind, outright, holder)
             else:
-                self._print_implied(leg, prices[leg], lots, -outright.half.side, holder, outright)
+                self._print(leg, prices[leg], lots, -outright.own.side, kind, holder, outright)
         for other in resting:
             self._fill(other, lots)
         return lots
 
-    def _print_implied(
-        self, book: Book, price: int, lots: int, side: int, order: Order, other: Order | None
-    ) -> None:
-        other_id, other_account = (other.order_id, other.account) if other else (0, NO_ACCOUNT)
-        self._events += pack_event(
-            self._time_ns, order.order_id, other_id, price, lots, book.number,
-            order.account, other_account, _TRADED, side, 0, TradeKind.IMPLIED, 0, 0,
-        )  # fmt: skip
+    def _print(
+        self,
+        book: Book,
+        price: int,
+        lots: int,
+        side: int,
+        trade_kind: int,
+        order: Order,
+        other: Order | None,
+    ) -> Event:
+        trade = Event(
+            self._time_ns,
+            order.order_id,
+            other_id=other.order_id if other else 0,
+            price=price,
+            quantity=lots,
+            book=book.number,
+            account=order.account,
+            other_account=other.account if other else NO_ACCOUNT,
+            kind=EventKind.TRADED,
+            side=side,
+            trade_kind=trade_kind,
+        )
+        self._events.append(trade)
         self._note_trade(book, price)
+        return trade
 
     def _note_trade(self, book: Book, price: int) -> None:
         self._trade_count += 1
@@ -223,19 +225,19 @@ class Matcher:
     def _release_stops(self) -> None:
         """Enter elected stops one at a time. Their trades elect more; an alert holds the rest."""
         while self._electing and self.alert is None:
-            halves = self._electing[0].halves.values()
-            half = next((half for half in halves if half.stops.best <= half.elected_rank), None)
-            if half is None:
-                for half in halves:
-                    half.elected_rank = -NO_RANK
+            sides = self._electing[0].sides.values()
+            own = next((own for own in sides if own.stops.best <= own.elected_rank), None)
+            if own is None:
+                for own in sides:
+                    own.elected_rank = -NO_RANK
                 self._electing.popleft()
                 continue
-            order = half.stops.first()
+            order = own.stops.first()
             self._unlink(order)
-            order.extras = replace(order.extras, order_type=OrderType.LIMIT, stop=0)
-            order.price = half.side * min(half.side * order.price, half.fixed_cap)
+            order.order_type, order.stop = OrderType.LIMIT, 0
+            order.price = own.side * min(own.side * order.price, own.fixed_cap)
             self._report(EventKind.ELECTED, order)
-            self._enter(order, 0)
+            self._enter(order)
 
     def _fill(self, resting: Order, lots: int) -> None:
         resting.remaining -= lots
@@ -248,30 +250,34 @@ class Matcher:
             self._rest(resting)
 
     def _rest(self, order: Order) -> None:
-        half, extras = order.half, order.extras
+        if order.display:
+            order.peak = min(order.display, order.remaining)
+        self._link(order)
+
+    def _link(self, order: Order) -> None:
+        """Put an order at the back of its queue, or in the place of the one that has its id."""
+        ladder, rank = order.place()
+        ladder.put(rank, order)
         self._orders[order.order_id] = order
-        if extras.display:
-            order.peak = min(extras.display, order.remaining)
-        if extras.order_type:
-            half.stops.append(half.side * extras.stop, order)
-        else:
-            half.resting.append(-half.side * order.price, order)
 
     def _unlink(self, order: Order) -> None:
-        half = order.half
+        ladder, rank = order.place()
+        ladder.remove(rank, order)
         del self._orders[order.order_id]
-        if order.extras.order_type:
-            half.stops.remove(half.side * order.extras.stop, order)
-        else:
-            half.resting.remove(-half.side * order.price, order)
 
     def _withdraw(self, order: Order, reason: int) -> None:
-        self._report(_CANCELLED, order, reason)
+        self._report(EventKind.CANCELLED, order, reason)
         self._unlink(order)
 
     def _report(self, kind: int, order: Order, reason: int = 0) -> None:
-        half = order.half
-        self._events += pack_report(
-            self._time_ns, order.order_id, order.price, order.remaining, half.book.number,
-            order.account, NO_ACCOUNT, kind, half.side, reason,
-        )  # fmt: skip
+        self._events.add(
+            self._time_ns,
+            kind,
+            order_id=order.order_id,
+            price=order.price,
+            quantity=order.remaining,
+            book=order.own.book.number,
+            account=order.account,
+            side=order.own.side,
+            reason=reason,
+        )

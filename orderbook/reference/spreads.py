@@ -7,8 +7,7 @@ books can be filled by one resting order from each of the other two.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from orderbook.messages import State
-from orderbook.reference.book import Book, Half, Triangle
+from orderbook.reference.book import Book, BookSide, Triangle
 
 
 class Implied(NamedTuple):
@@ -16,7 +15,7 @@ class Implied(NamedTuple):
 
     rank: int
     triangle: Triangle
-    takers: tuple[Half, Half]  # the sides that the order would take in those books
+    takers: tuple[BookSide, BookSide]  # the sides that the order would take in those books
 
 
 def roll_with_legs(book: Book, time_ns: int) -> None:
@@ -24,33 +23,33 @@ def roll_with_legs(book: Book, time_ns: int) -> None:
     if book.rolling:
         book.roll(time_ns)
     for triangle in [book.legs] if book.legs else book.triangles:
-        for member in triangle[:3]:
+        for member in (triangle.near, triangle.far, triangle.spread):
             if member.rolling and member is not book:
                 member.roll(time_ns)
 
 
-def best_implied(half: Half) -> Implied | None:
-    """The best implied price for an order of this half. A tie goes to the older link."""
+def best_implied(own: BookSide) -> Implied | None:
+    """The best implied price for an order on this side. A tie goes to the older link."""
     best = None
-    for triangle in half.book.triangles:
-        takers = _takers(triangle, half)
+    for triangle in own.book.triangles:
+        takers = _takers(triangle, own)
         ranks = [taker.other.resting.best for taker in takers]
-        rank = _implied_rank(triangle, half, takers, ranks)
+        rank = _implied_rank(triangle, own, takers, ranks)
         if rank is not None and (best is None or rank < best.rank):
             best = Implied(rank, triangle, takers)
     return best
 
 
-def implied_lots(triangle: Triangle, half: Half, reach: int, wanted: int) -> int:
+def implied_lots(triangle: Triangle, own: BookSide, reach: int, wanted: int) -> int:
     """How many lots one triangle could fill at ranks up to `reach`, counted until enough."""
-    takers = _takers(triangle, half)
+    takers = _takers(triangle, own)
     queues = [_ranks_and_lots(taker) for taker in takers]
     ranks, lots, total = [0, 0], [0, 0], 0
     while total < wanted:
         for index, queue in enumerate(queues):
             if not lots[index]:
                 ranks[index], lots[index] = next(queue, (0, 0))
-        rank = _implied_rank(triangle, half, takers, ranks)
+        rank = _implied_rank(triangle, own, takers, ranks)
         matched = min(lots)
         if not matched or rank is None or rank > reach:
             break
@@ -59,46 +58,46 @@ def implied_lots(triangle: Triangle, half: Half, reach: int, wanted: int) -> int
     return total
 
 
-def _ranks_and_lots(taker: Half) -> Iterator[tuple[int, int]]:
+def _ranks_and_lots(taker: BookSide) -> Iterator[tuple[int, int]]:
     return ((taker.side * order.price, order.remaining) for order in taker.other.resting)
 
 
-def _takers(triangle: Triangle, half: Half) -> tuple[Half, Half]:
+def _takers(triangle: Triangle, own: BookSide) -> tuple[BookSide, BookSide]:
     near, far, spread, _ = triangle
-    side = half.side
-    if half.book is near:
-        return far.halves[side], spread.halves[side]
-    return near.halves[side], (spread if half.book is far else far).halves[-side]
+    side = own.side
+    if own.book is near:
+        return far.sides[side], spread.sides[side]
+    return near.sides[side], (spread if own.book is far else far).sides[-side]
 
 
-def _weight(triangle: Triangle, half: Half) -> int:
-    return triangle.link.numerator if half.book is triangle.near else triangle.link.denominator
+def _weight(triangle: Triangle, own: BookSide) -> int:
+    return triangle.link.numerator if own.book is triangle.near else triangle.link.denominator
 
 
 def _implied_rank(
-    triangle: Triangle, half: Half, takers: tuple[Half, Half], ranks: list[int]
+    triangle: Triangle, own: BookSide, takers: tuple[BookSide, BookSide], ranks: list[int]
 ) -> int | None:
     """Combine two resting ranks, rounding against the order. None if any leg could not print."""
     total = 0
-    for taker, rank in zip(takers, map(Half.deal_rank, takers, ranks), strict=True):
-        if rank > taker.cap or taker.book.state:  # beyond a limit, or not open
+    for taker, rank in zip(takers, map(BookSide.deal_rank, takers, ranks), strict=True):
+        if rank > taker.cap or not taker.book.is_open:
             return None
         total += _weight(triangle, taker) * rank
-    rank = half.deal_rank(divide_up(total, _weight(triangle, half)))
-    return rank if rank <= half.cap else None
+    rank = own.deal_rank(divide_up(total, _weight(triangle, own)))
+    return rank if rank <= own.cap else None
 
 
-def direct_caps(half: Half) -> tuple[int, int]:
+def direct_caps(own: BookSide) -> tuple[int, int]:
     """The best and the worst rank at which two orders of this book may trade with each other.
 
     A spread trades only where both legs can be priced inside their limits. The near leg is a whole
     number of *steps* of `denominator` units, which puts the far leg on its tick.
     """
-    floor, cap = -half.other.cap, half.cap
-    if half.book.legs is None:
+    floor, cap = -own.other.cap, own.cap
+    if own.book.legs is None:
         return floor, cap
-    near, far, _, link = half.book.legs
-    taker, giver = near.halves[half.side], far.halves[-half.side]
+    near, far, _, link = own.book.legs
+    taker, giver = near.sides[own.side], far.sides[-own.side]
     fewest, most = -(taker.other.cap // link.denominator), taker.cap // link.denominator
     if fewest > most or giver.cap + giver.other.cap < link.numerator - 1:
         return 1, -1
@@ -110,7 +109,7 @@ def direct_caps(half: Half) -> tuple[int, int]:
 
 def legs_are_open(book: Book) -> bool:
     """Whether a trade in this book could print its legs, if it has any."""
-    return book.legs is None or book.legs.near.state == book.legs.far.state == State.OPEN
+    return book.legs is None or (book.legs.near.is_open and book.legs.far.is_open)
 
 
 def leg_prices(triangle: Triangle, price: int) -> tuple[int, int]:

@@ -5,11 +5,11 @@ from orderbook.messages import (
     ALL_BOOKS,
     NO_ACCOUNT,
     Action,
-    Event,
-    EventKind,
+    Command,
     Reason,
     Records,
     Side,
+    rejection,
 )
 from orderbook.order_terms import command_fields
 from sim.scenario.script import ScriptedOrder
@@ -84,18 +84,14 @@ class Gateway:
     def refuse(self, order: ScriptedOrder, reason: Reason) -> Records:
         """Reject a message without showing it to the books."""
         book = ALL_BOOKS if order.instrument is None else self.market.add(order.instrument)
-        blank = Event(*[0] * len(Event._fields))
-        self.market.engine.emit(
-            blank._replace(
-                time_ns=order.time_ns,
-                order_id=self.order_id(order),
-                book=book,
-                account=self._sender(order),
-                kind=EventKind.REJECTED,
-                reason=reason,
-                action=Action[order.action.upper()],
-            )
+        command = Command(
+            order.time_ns,
+            self.order_id(order),
+            account=self._sender(order),
+            book=book,
+            action=Action[order.action.upper()],
         )
+        self.market.engine.emit(rejection(command, reason))
         return self.market.flush()
 
     def withdraw(self, time_ns: int, account: str) -> Records:
