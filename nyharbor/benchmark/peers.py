@@ -146,11 +146,11 @@ class PyOrderBook:
 
     def __init__(self, script: PeerScript) -> None:
         self._module = _import_leaving_logging_alone("pyorderbook")
-        sides = (self._module.Side.ASK, self._module.Side.BID)
+        bid, ask = self._module.Side.BID, self._module.Side.ASK
         self._order_ids = script.order_ids
         self._resting, self._timed = (
             [
-                (row.call, row.serial, sides[row.is_bid], row.book, row.price, row.lots)
+                (row.call, row.serial, bid if row.is_bid else ask, row.book, row.price, row.lots)
                 for row in rows
             ]
             for rows in (script.resting, script.timed)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orderbook.engine import Engine
-from orderbook.messages import COMMAND, Action, OrderType, Records, TimeInForce
+from orderbook.messages import COMMAND, Action, Command, OrderType, Records, TimeInForce
 
 MESSAGE_NS = 1_000
 
@@ -111,11 +111,14 @@ class MessageStream:
                     continue
                 order = order._replace(time_ns=commands["time_ns"][row], action=Action.CANCEL)
                 if kind == _MODIFY:
-                    shrinks = row % 2 == 0 and order.quantity > 1
-                    order = order._replace(
-                        action=Action.MODIFY,
-                        quantity=order.quantity - shrinks,
-                        price=order.price + (0 if shrinks else 1 if row % 4 < 2 else -1),
-                    )
+                    order = _modified(order, row)
                 commands[row] = tuple(order)
                 break
+
+
+def _modified(order: Command, row: int) -> Command:
+    """Rows take turns to lower the size and to move the price, up or down."""
+    if row % 2 == 0 and order.quantity > 1:
+        return order._replace(action=Action.MODIFY, quantity=order.quantity - 1)
+    step = 1 if row % 4 < 2 else -1
+    return order._replace(action=Action.MODIFY, price=order.price + step)

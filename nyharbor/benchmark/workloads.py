@@ -111,7 +111,8 @@ def _plain(
 ) -> Workload:
     flow = MessageStream(plain_books(books, None), mix, seed)
     random = flow.random
-    moves = random.choice((1, -1), messages) * (random.random(messages) < _MOVE_CHANCE)
+    steps = random.choice((1, -1), messages)
+    moves = np.where(random.random(messages) < _MOVE_CHANCE, steps, 0)
     fall = fall_ticks * (1 - np.abs(np.linspace(-1, 1, messages)))
     mids = _PRICE + np.cumsum(moves) - fall.astype(np.int64)
     return Workload(
@@ -128,7 +129,7 @@ def _complex(flow: MessageStream, falls: Integers) -> tuple[Integers, Integers]:
     books = flow.random.choice(len(_BOOK_SHARES), len(falls), p=_BOOK_SHARES)
     months = [_settlement(month) for month in range(_MONTHS)]
     prices = np.array(months + [months[link.near] - months[link.far] for link in _SPREADS])
-    return books, prices[books] - falls * (books < _MONTHS)
+    return books, prices[books] - np.where(books < _MONTHS, falls, 0)
 
 
 def _settlement(month: int) -> int:

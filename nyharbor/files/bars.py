@@ -79,11 +79,10 @@ class _BarFile:
             except InputError as error:
                 table.refuse(line, str(error))
                 continue
-            count += bool(bar)
-            if (
-                bar
-                and bars.setdefault((bar.day, bar.time_ns or 0, bar.contract.symbol), bar) != bar
-            ):
+            if not bar:
+                continue
+            count += 1
+            if bars.setdefault((bar.day, bar.time_ns or 0, bar.contract.symbol), bar) != bar:
                 table.refuse(line, f"{bar.contract} has another bar for this time on {bar.day}")
         table.findings.close()
         if not count:

@@ -24,7 +24,7 @@ _TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d{1,9}))?(Z|[-+]\
 _RAW_PRICE = re.compile(r"-?[0-9]{1,19}")
 _PRETTY_PRICE = re.compile(r"-?[0-9]{1,12}(\.[0-9]{0,20})?(e-[0-9]{1,2})?")
 
-Row = tuple[int, list[str]]
+_NumberedRow = tuple[int, list[str]]
 
 
 def has_mbo_columns(head: bytes) -> bool:
@@ -104,7 +104,7 @@ class _RowParser:
         )
 
 
-def _rows(stream: IO[bytes], origin: str) -> Iterator[Row]:
+def _rows(stream: IO[bytes], origin: str) -> Iterator[_NumberedRow]:
     text = io.TextIOWrapper(stream, "utf-8-sig", "replace")
     for number, line in enumerate(iter(partial(text.readline, MAX_LINE_BYTES), ""), start=1):
         if len(line) == MAX_LINE_BYTES:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from nyharbor.files.result_tables import decimals, times
+from orderbook.messages import Side
 from sim.replay.feed import PRICE_DECIMALS
 from sim.replay.feed_replay import Verdict, lots_by_order
 
@@ -28,7 +29,10 @@ class MboTables:
         trade = verdict.match.trade
         for order, price, lots in verdict.fills if self._keeps_trades else ():
             self._trades.extend((trade.time_ns, trade.instrument, price, lots, trade.side))
-            self._order_ids.extend((trade.order_id, order.order_id)[:: trade.side])
+            if trade.side == Side.BUY:
+                self._order_ids.extend((trade.order_id, order.order_id))
+            else:
+                self._order_ids.extend((order.order_id, trade.order_id))
         if verdict.cause:
             self._disputed.extend(
                 (trade.time_ns, trade.instrument, trade.price, trade.size, trade.side)
@@ -68,7 +72,7 @@ def _matches(numbers: "array[int]", symbol: Callable[[int], str]) -> pl.DataFram
             "symbol": pl.Series(list(map(symbol, distinct.tolist())), dtype=pl.String)[places],
             "price": decimals(prices // 10**zeros, Decimal(1).scaleb(zeros - PRICE_DECIMALS)),
             "quantity": lots,
-            "aggressor": pl.Series(["sell", "buy"])[(sides + 1) // 2],
+            "aggressor": pl.Series(np.where(sides == Side.BUY, "buy", "sell"), dtype=pl.String),
         }
     )
 
