@@ -82,6 +82,12 @@ class Calls:
         for call in list(self._open[party]):
             self.close(call, Status.MISSED, time_ns)
 
+    def last_answered_ns(self, party: Party) -> int | None:
+        """When the latest call was issued that the party met, or that lapsed."""
+        answered = (Status.MET, Status.LAPSED)
+        issued = (c.issued_ns for c in self.made if c.party is party and c.status in answered)
+        return max(issued, default=None)
+
     def called(self, party: Party) -> int:
         """What is unpaid of a party's open calls."""
         return sum(call.unpaid_cents for call in self._open[party])

@@ -1,11 +1,12 @@
 """Floating prices: which prices a future is worked out from, and their average."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 from msgspec import Struct
@@ -19,6 +20,9 @@ from rulebook.rounding import exact_decimal, round_nearest
 
 MissingPolicy = Literal["error", "carry", "drop"]
 
+LONGEST_HOLIDAY = 2  # pricing days in a row
+
+_MOST_HOLIDAYS = 4  # in one contract's window
 _DAYS_NAMED = 25
 
 
@@ -28,6 +32,13 @@ class Slot(NamedTuple):
     day: date
     leg: int
     key: str
+
+
+class _Gap(NamedTuple):
+    """Pricing days in a row on which an assessment has no price."""
+
+    slots: list[Slot]
+    is_holiday: bool
 
 
 class Fixing(Struct, frozen=True):
@@ -122,22 +133,25 @@ class Working:
     def left_out(self, missing: MissingPolicy) -> set[Slot]:
         """The past slots that do not count, because their day has no price.
 
-        An assessment has its publisher's holidays, so its days are left out under any policy.
+        An assessment has its publisher's holidays, so those days are left out under any policy.
         """
         product = self._contract.product
         if not product.is_average or not (self._assessments or missing == "drop"):
             return set()
-        absent = {
-            slot
-            for slot in self._slots
-            if slot.day <= self._day
-            and (missing == "drop" or self._legs[slot.leg].assessment)
-            and not self._history.get(slot.key, slot.day)
-        }
+        if missing == "drop":
+            absent = {slot for slot in self._slots if self._is_absent(slot)}
+        else:
+            absent = {
+                slot for gap in self._assessment_gaps() if gap.is_holiday for slot in gap.slots
+            }
         if product.pricing == "non-common":
             return absent
         days = {slot.day for slot in absent}
         return {slot for slot in self._slots if slot.day in days}
+
+    def assessment_holes(self) -> list[Slot]:
+        """The past days without an assessment that no holiday explains."""
+        return [slot for gap in self._assessment_gaps() if not gap.is_holiday for slot in gap.slots]
 
     def reads(self) -> list[tuple[str, date]]:
         """The price that each slot takes, by key and day."""
@@ -162,6 +176,17 @@ class Working:
         if holes:
             raise self._refusal(holes, missing)
         return tuple(fixings)
+
+    def _is_absent(self, slot: Slot) -> bool:
+        return slot.day <= self._day and not self._history.get(slot.key, slot.day)
+
+    def _assessment_gaps(self) -> Iterator[_Gap]:
+        for name in self._assessments:
+            own = (slot for slot in self._slots if slot.key == name)
+            runs = [list(run) for is_gap, run in groupby(own, self._is_absent) if is_gap]
+            short = sum(len(run) for run in runs if len(run) <= LONGEST_HOLIDAY)
+            for run in runs:
+                yield _Gap(run, len(run) <= LONGEST_HOLIDAY and short <= _MOST_HOLIDAYS)
 
     def _fixing(self, slot: Slot, key: str, day: date, *, carry: bool) -> Fixing | None:
         quote = self._history.get(key, day)
@@ -208,13 +233,18 @@ class Working:
             return f"add a price file that has {series}"
         known = self._history.days(series)
         if day > known[-1]:
-            return (
+            advice = (
                 f"the {series} prices end on {known[-1]}, so add later ones or give an earlier "
                 "date (in `settle`, with the `as_of` option)"
             )
+            if missing == "error" and key in self._assessments:
+                advice += ", or set the `missing` option to carry or drop"
+            return advice
         if missing == "error" and self._history.latest(key, day):
             policies = "carry or drop" if self._contract.product.is_average else "carry"
             return f"add it to the prices, or set the `missing` option to {policies}"
+        if missing != "drop" and key in self._assessments:
+            return "add it to the prices, or set the `missing` option to drop"
         return "add it to the prices"
 
 

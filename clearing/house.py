@@ -1,6 +1,6 @@
 """The clearing house: buyer to every seller, and the cash that positions pay from day to day."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from datetime import date
 from decimal import Decimal
@@ -58,6 +58,7 @@ class ClearingHouse:
         self.exercise_rows: list[ExerciseRow] = []
         self.just_expired: dict[str, dict[Contract, int]] = {}  # futures, by account
         self._notices: dict[Contract, dict[str, int]] = defaultdict(dict)
+        self._carried_options_cents: Counter[str] = Counter()
 
     def open_account(self, name: str) -> None:
         """Let an account hold positions. Opening it again changes nothing."""
@@ -65,16 +66,28 @@ class ClearingHouse:
             raise InputError(f"the account name {name!r} is the clearing house's own")
         self.accounts[name] = None
 
-    def result_cents(self, account: str) -> int:
+    def cash_result_cents(self, account: str) -> int:
         """All that an account's positions have paid it, with variation not yet paid."""
         return self.ledger.result(account) + self.positions.unpaid_cents(account)
+
+    def result_cents(self, account: str) -> int:
+        """The whole gain so far: the cash, and what its options are worth more than at first."""
+        gained = self.positions.option_value_cents(account) - self._carried_options_cents[account]
+        return self.cash_result_cents(account) + gained
+
+    def commitments(self, account: str) -> dict[Contract, int]:
+        """An account's positions and its open deliveries: all that is margined, or closed out."""
+        return dict(sorted({**self.positions.of(account), **self.deliveries.of(account)}.items()))
 
     def carry_in(self, account: str, contract: Contract, lots: int, price: Price) -> None:
         """Start with a position, against the rest of the market. An option's premium is past."""
         if contract.is_option:
             self._require_open(account)
-            self.positions.add(account, contract, lots)
-            self.positions.add(MARKET, contract, -lots)
+            if lots:
+                cents = lots * contract.product.lot_value_cents(price(contract))
+                self.positions.trade_option(contract, account, MARKET, lots, cents)
+                self._carried_options_cents[account] += cents
+                self._carried_options_cents[MARKET] -= cents
         else:
             self._move_futures(contract, account, MARKET, lots, price(contract))
 
@@ -141,33 +154,39 @@ class ClearingHouse:
         contract: Contract,
         sides: tuple[str, str],
         lots: int,
-        price: Decimal | None,
+        above_cents: int,
     ) -> None:
-        """Release a buyer and a seller from delivery, at the last settlement or their own price."""
-        buyer, seller = sides
-        check_closes(contract, sides, lots, self.deliveries.holders(contract))
-        last = self.deliveries.exchange(time_ns, contract, buyer, seller, lots)
-        lot_value = contract.product.lot_value_cents
-        above = 0 if price is None else lot_value(price) - lot_value(last)
-        self.charge(day, CashFlowKind.EFRP, contract.symbol, buyer, seller, lots * above)
+        """Release a buyer and a seller from delivery, for `above_cents` a lot over its price.
+
+        On the last day itself they keep their positions until the close, and so take its price.
+        """
+        _check_closes(contract, sides, lots, self._to_deliver(contract))
+        self.deliveries.exchange(time_ns, contract, *sides, lots)
+        self.charge(day, CashFlowKind.EFRP, contract.symbol, *sides, lots * above_cents)
 
     def pay_variation(self, day: date, price: Price) -> None:
-        """An intraday cycle: mark every future, and pay the change."""
+        """An intraday cycle: mark every contract, and pay the change in the futures."""
         for contract in self.positions.contracts():
-            if not contract.is_option:
+            if contract.is_option:
+                self.positions.mark_option(contract, price(contract))
+            else:
                 self._vary(day, contract, price(contract))
         self.check()
 
     def settle(self, day: date, mark: Callable[[Contract], Mark]) -> None:
         """The end of a day. Options go first, since the futures they give are marked that day."""
+        self.positions.check()
         self.just_expired = {}
         self._exercise_early(day, lambda future: mark(future).price)
         for option in self.positions.contracts():
             if option.is_option and option.last_trade <= day:
                 self._expire_option(day, option, mark)
-        for future in self.positions.contracts():
-            if not future.is_option:
-                self._settle_future(day, future, mark(future))
+        for contract in self.positions.contracts():
+            if contract.is_option:
+                self.positions.mark_option(contract, mark(contract).price)
+            else:
+                self._settle_future(day, contract, mark(contract))
+        self.deliveries.complete(day)
         self.check()
         self.position_rows += [
             PositionRow(day, account, contract.symbol, lots)
@@ -179,6 +198,11 @@ class ClearingHouse:
         """Raise unless longs equal shorts and the house is flat."""
         self.positions.check()
         self.ledger.check()
+
+    def _to_deliver(self, contract: Contract) -> Counter[str]:
+        lots = Counter(self.positions.holders(contract))
+        lots.update(self.deliveries.holders(contract))
+        return lots
 
     def _require_open(self, *accounts: str) -> None:
         for account in accounts:
@@ -197,8 +221,7 @@ class ClearingHouse:
     ) -> None:
         self._require_open(buyer, seller)
         if contract.is_option:
-            self.positions.add(buyer, contract, lots)
-            self.positions.add(seller, contract, -lots)
+            self.positions.trade_option(contract, buyer, seller, lots, cost_cents)
             self.charge(day, CashFlowKind.PREMIUM, contract.symbol, buyer, seller, cost_cents)
         else:
             self.positions.trade(contract, buyer, seller, lots, cost_cents)
@@ -224,7 +247,7 @@ class ClearingHouse:
         for account, lots in holders.items():
             self.just_expired.setdefault(account, {})[future] = lots
         if product.delivery is not None:
-            self.deliveries.add(future, mark.price, product.delivery.tolerance, holders)
+            self.deliveries.add(future, mark.price, holders)
             return
         for account in self.accounts:
             self.ledger.relabel(
@@ -293,7 +316,7 @@ def check_early_exercise(option: Contract) -> None:
         raise InputError(f"{option.symbol} is European, and is exercised only at its expiry")
 
 
-def check_closes(
+def _check_closes(
     contract: Contract, sides: tuple[str, str], lots: int, holders: Mapping[str, int]
 ) -> None:
     """150102.F(b): once trading has ended, an EFRP needs a short buyer and a long seller.

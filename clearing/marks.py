@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from clearing.exercise import intrinsic_value, is_exercised, underlying_price
 from clearing.floating import (
+    LONGEST_HOLIDAY,
     Fixing,
     MissingPolicy,
     Slot,
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from clearing.option_risk import OptionRisk
 
 _POLICIES: dict[str, MissingPolicy] = {"error": "error", "carry": "carry", "drop": "drop"}
-_LONGEST_HOLIDAY = 3
 
 
 class Mark(Struct, frozen=True):
@@ -107,7 +107,7 @@ class Pricer:
     def needs(self, contract: Contract, day: date) -> list[tuple[str, date]]:
         """The (key, day) prices that the mark reads, oldest first.
 
-        An assessment is listed for each pricing day, although a day without one is only dropped.
+        An assessment is listed for each pricing day, although a holiday without one is dropped.
         """
         day = min(day, self.final_day(contract))
         futures = contract.underlying if contract.is_option else (contract,)
@@ -117,6 +117,12 @@ class Pricer:
             slots = self._schedule(future)
             needed.update(Working(self.catalogue, PriceHistory(), future, slots, day).reads())
         return sorted(needed, key=lambda need: (need[1], need[0]))
+
+    def assessment_holes(self, contract: Contract, day: date) -> list[tuple[str, date]]:
+        """The assessments that the mark lacks, on more days than a publisher's holidays explain."""
+        futures = contract.underlying if contract.is_option else (contract,)
+        slots = (slot for each in futures for slot in self._working(each, day).assessment_holes())
+        return [(slot.key, slot.day) for slot in slots]
 
     def exposures(self, contract: Contract, day: date) -> dict[str, Fraction]:
         """What a rise of 1 in each base price after `day` adds to the contract's price.
@@ -239,7 +245,7 @@ def _warn_of_long_gaps(future: Contract, working: Sequence[Fixing], day: date) -
         past = (fixing for fixing in working if fixing.leg == leg and fixing.day <= day)
         for is_gap, run in groupby(past, key=lambda fixing: fixing.status != "fixed"):
             days = [fixing.day for fixing in run]
-            if is_gap and len(days) > _LONGEST_HOLIDAY:
+            if is_gap and len(days) > LONGEST_HOLIDAY:
                 gaps.add(days[0])
     for first in sorted(gaps):
         warnings.warn(

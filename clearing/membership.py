@@ -24,6 +24,8 @@ class Party:
     draw_ns: int = 0
     maintenance_cents: int = 0
     initial_cents: int = 0
+    delivery_margin_cents: int = 0  # the part of maintenance that is for open deliveries
+    risk_margin_cents: int = 0  # maintenance before the value of options is set against it
     funding_cents: int = 0
     failed: bool = False
 
@@ -43,6 +45,7 @@ class Member(Party):
     """A clearing member. Its margin figures are those of its house accounts, netted."""
 
     deposit_cents: int = 0
+    unpaid_assessments_cents: int = 0
     house_accounts: list[Account] = field(default_factory=list, repr=False)
     customers: list[Account] = field(default_factory=list, repr=False)
 
@@ -134,10 +137,10 @@ class Membership:
         return max(0, party.initial_cents - party.maintenance_cents - self.excess(party))
 
     def house_portfolio(self, member: Member) -> dict[str, int]:
-        """A member's house positions netted, as lots by symbol."""
+        """A member's house positions and deliveries netted, as lots by symbol."""
         net: dict[str, int] = {}
         for account in member.house_accounts:
-            for contract, lots in self.house.positions.of(account.name).items():
+            for contract, lots in self.house.commitments(account.name).items():
                 net[contract.symbol] = net.get(contract.symbol, 0) + lots
         return {symbol: lots for symbol, lots in sorted(net.items()) if lots}
 
@@ -145,16 +148,31 @@ class Membership:
         """Bring new money in from outside."""
         self.ledger.transfer(time_ns, kind, party.bank, party.ledger_account, amount_cents)
         party.funding_cents += amount_cents
+        if isinstance(party, Member):
+            party.unpaid_assessments_cents = max(0, party.unpaid_assessments_cents - amount_cents)
 
     def sell_collateral(self, time_ns: int, party: Party) -> None:
         """Turn collateral into cash, at its value after haircuts."""
         cents, party.collateral_cents = party.collateral_cents, 0
         self.ledger.transfer(time_ns, "collateral_sale", party.bank, party.ledger_account, cents)
 
+    def pool_own_funds(self, time_ns: int, member: Member) -> None:
+        """Sell a defaulter's collateral, and gather its house accounts' equity in its capital."""
+        for party in (member, *member.house_accounts):
+            self.sell_collateral(time_ns, party)
+        for account in member.house_accounts:
+            cents, own, capital = (
+                self.equity(account),
+                account.ledger_account,
+                member.ledger_account,
+            )
+            payer, payee = (own, capital) if cents > 0 else (capital, own)
+            self.ledger.transfer(time_ns, "house_netting", payer, payee, abs(cents))
+
     def write_off(self, time_ns: int, account: Account) -> int:
         """Have the member bear a liquidated customer's deficit, if it can. Gives the cents paid."""
         member, deficit = account.member, -self.equity(account)
-        if member.failed or self.house.positions.of(account.name):
+        if member.failed or self.house.commitments(account.name):
             return 0
         if deficit > -account.collateral_cents:
             self.sell_collateral(time_ns, account)

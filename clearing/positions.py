@@ -13,7 +13,7 @@ from rulebook.errors import InvariantError
 
 
 class Positions:
-    """Signed lots by account and contract, and the value at which each future was last marked."""
+    """Signed lots by account and contract, and the value at which each contract was last marked."""
 
     def __init__(self) -> None:
         self._marks_cents: dict[Contract, int] = {}
@@ -37,6 +37,23 @@ class Positions:
     def unpaid_cents(self, account: str) -> int:
         """What an account's trades since the last cycle have gained, at that cycle's marks."""
         return self._unpaid_totals.get(account, 0)
+
+    def option_value_cents(self, account: str) -> int:
+        """What an account's options are worth at their last marks. Short ones count against it."""
+        held = self.of(account).items()
+        return sum(lots * self._marks_cents[each] for each, lots in held if each.is_option)
+
+    def mark_option(self, option: Contract, price: Decimal) -> None:
+        self._marks_cents[option] = option.product.lot_value_cents(price)
+
+    def trade_option(
+        self, option: Contract, buyer: str, seller: str, lots: int, cost_cents: int
+    ) -> None:
+        """Book both sides. One that nobody held stands at its cost until it is marked."""
+        if not self.holders(option):
+            self._marks_cents[option] = cost_cents // lots
+        self.add(buyer, option, lots)
+        self.add(seller, option, -lots)
 
     def add(self, account: str, contract: Contract, lots: int) -> None:
         """Change a position, with no money attached."""

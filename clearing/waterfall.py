@@ -1,13 +1,15 @@
-"""Who pays for a defaulted member, layer by layer, and how large a fund would cover two."""
+"""Who pays for a defaulted member, layer by layer."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
+from clearing.calls import Calls
+from clearing.gains import Gains
 from clearing.ledger import CLEARING_HOUSE, LedgerAccount, Purpose
 from clearing.membership import Member, Membership, Party
 from clearing.shares import capped_pro_rata
@@ -60,6 +62,19 @@ class DefaultRow(NamedTuple):
     passed_on_cents: int
 
 
+def haircut_outside(rows: Iterable[WaterfallRow], accounts: Container[str]) -> int:
+    """The cents of haircut that fall on none of these accounts, but on the rest of the market."""
+    haircuts = (row for row in rows if row.layer == Layer.GAINS_HAIRCUT)
+    return sum(row.amount_cents for row in haircuts if row.payer not in accounts)
+
+
+class _Pool(NamedTuple):
+    """The gains that a default may haircut: those since a cycle, of all but some accounts."""
+
+    cycle: int
+    exempt: frozenset[str]
+
+
 @dataclass
 class _Loss:
     time_ns: int
@@ -75,67 +90,95 @@ class Waterfall:
     """The default resources of the clearing house, and what has been drawn from them."""
 
     def __init__(
-        self, membership: Membership, terms: WaterfallTerms, calendar: Calendar, time_ns: int
+        self,
+        membership: Membership,
+        calls: Calls,
+        terms: WaterfallTerms,
+        calendar: Calendar,
+        time_ns: int,
     ) -> None:
         self.rows: list[WaterfallRow] = []
         self.defaults: list[DefaultRow] = []
         self._membership = membership
         self._ledger = membership.ledger
+        self._calls = calls
         self._terms = terms
         self._calendar = calendar
         self._period_end = date.min
         self._assessed_in_period: dict[str, int] = defaultdict(int)
-        self._assessed_unmet: dict[str, int] = defaultdict(int)
-        self._haircuts: dict[str, int] = defaultdict(int)
-        self._results_when_sound: dict[str, Mapping[str, int]] = {}
+        self._assessed_for: dict[Member, _Pool] = {}
+        self._gains = Gains(membership.house)
+        self._last_sound: dict[Member, int] = defaultdict(int)
         bank = LedgerAccount(CLEARING_HOUSE, Purpose.BANK)
         self._ledger.transfer(time_ns, "contribution", bank, CONTRIBUTION, terms.contribution_cents)
 
-    def note_sound_members(self) -> None:
-        """Remember where everyone stood: only gains made after this can be haircut for them."""
-        sound = [
-            member
-            for member in self._membership.survivors()
-            if not member.unlimited and self._membership.excess(member) >= 0
-        ]
-        results = self._results() if sound else {}
-        for member in sound:
-            self._results_when_sound[member.name] = results
-            self._assessed_unmet[member.name] = 0
+    def note_cycle(self, time_ns: int) -> None:
+        """Remember where everyone stands, and which members have enough margin."""
+        exposed = [member for member in self._membership.members.values() if not member.unlimited]
+        if not exposed:
+            return
+        cycle = self._gains.note_cycle(time_ns)
+        for member in exposed:
+            if member.failed:
+                continue
+            if self._membership.excess(member) >= 0:
+                self._last_sound[member] = cycle
+            # Its gains, too, pay what it owes of an assessment.
+            overdrawn = max(0, -self._membership.own_funds(member))
+            member.unpaid_assessments_cents = min(member.unpaid_assessments_cents, overdrawn)
 
     def absorb(
         self, time_ns: int, day: date, member: Member, exempt: Iterable[str]
     ) -> list[WaterfallRow]:
-        """Cover the deficits of a member that is closed out. `exempt` accounts keep their gains."""
+        """Cover the loss of a member that is closed out. `exempt` accounts keep their gains."""
         loss = _Loss(time_ns, member)
         first_row = len(self.rows)
-        own: list[Party] = [member, *member.house_accounts]
-        self._fill_deficits(loss, [*own, *(each for each in member.customers if each.failed)])
-        passed_on = min(loss.left_cents, self._assessed_unmet[member.name])
+        self._membership.pool_own_funds(time_ns, member)
+        own_loss, passed_on = self._own_loss(member)
+        self._make_good(loss, member, own_loss + passed_on)
+        for customer in member.customers:
+            if customer.failed:
+                self._membership.sell_collateral(time_ns, customer)
+                self._make_good(loss, customer, max(0, -self._membership.equity(customer)))
         self.defaults.append(DefaultRow(time_ns, member.name, loss.left_cents, passed_on))
 
         survivors = self._membership.survivors()
-        equities = {party.ledger_account: self._membership.equity(party) for party in own}
-        self._draw(loss, Layer.DEFAULTER_MARGIN, equities)
+        self._draw(loss, Layer.DEFAULTER_MARGIN, self._held([member.ledger_account]))
         self._draw(loss, Layer.DEFAULTER_DEPOSIT, self._held([member.fund]))
         self._draw(loss, Layer.HOUSE_CONTRIBUTION, self._held([CONTRIBUTION]))
         self._draw(loss, Layer.SURVIVOR_DEPOSITS, self._held(each.fund for each in survivors))
-        self._assess(loss, day, survivors)
-        self._haircut_gains(loss, exempt)
+        pool = self._pool_of(member, exempt)
+        for assessed in self._assess(loss, day, survivors):
+            self._assessed_for[assessed] = pool
+        self._haircut(loss, pool, loss.left_cents)
+        if passed_on and loss.left_cents:
+            # An unpaid assessment is the earlier default's loss, so it may take what that one may.
+            earlier = self._assessed_for[member]
+            self._haircut(loss, _Pool(earlier.cycle, earlier.exempt | pool.exempt), passed_on)
         if loss.left_cents:
             self._draw(loss, Layer.UNCOVERED, {UNCOVERED: loss.left_cents})
         if left := self._ledger.balance(loss.ledger_account):
             raise InvariantError(f"the waterfall for {member.name} is out by {left} cents")
         return self.rows[first_row:]
 
-    def _fill_deficits(self, loss: _Loss, parties: list[Party]) -> None:
-        for party in parties:
-            self._membership.sell_collateral(loss.time_ns, party)
-            deficit = max(0, -self._membership.equity(party))
-            self._ledger.transfer(
-                loss.time_ns, "default_loss", loss.ledger_account, party.ledger_account, deficit
-            )
-            loss.left_cents += deficit
+    def _own_loss(self, member: Member) -> tuple[int, int]:
+        """What the member lost for itself, and what it owes of earlier defaults' assessments.
+
+        Neither depends on whether it kept its money as capital or in a house account.
+        """
+        house, overdrawn = self._membership.house, -self._membership.own_funds(member)
+        passed_on = max(0, min(overdrawn, member.unpaid_assessments_cents))
+        lost = sum(
+            self._gains.taken_cents(account.name) - house.cash_result_cents(account.name)
+            for account in member.house_accounts
+        )
+        return max(0, lost, overdrawn - passed_on), passed_on
+
+    def _make_good(self, loss: _Loss, party: Party, cents: int) -> None:
+        """Move a part of the loss from a party's account to that of the default."""
+        payer, payee = loss.ledger_account, party.ledger_account
+        self._ledger.transfer(loss.time_ns, "default_loss", payer, payee, cents)
+        loss.left_cents += cents
 
     def _held(self, ledger_accounts: Iterable[LedgerAccount]) -> dict[LedgerAccount, int]:
         return {
@@ -143,8 +186,8 @@ class Waterfall:
             for ledger_account in ledger_accounts
         }
 
-    def _assess(self, loss: _Loss, day: date, survivors: list[Member]) -> None:
-        """Charge survivors at once. One that cannot afford it is called, and may default next."""
+    def _assess(self, loss: _Loss, day: date, survivors: list[Member]) -> list[Member]:
+        """Charge survivors at once, and give those that it overdraws. They may default next."""
         terms = self._terms
         if day > self._period_end:
             self._assessed_in_period.clear()
@@ -158,25 +201,32 @@ class Waterfall:
             for member in survivors
         }
         deposits = {member.name: member.deposit_cents for member in survivors}
+        unable = []
         for name, cents in self._draw(loss, Layer.ASSESSMENTS, caps, deposits).items():
             self._assessed_in_period[name] += cents
-            self._assessed_unmet[name] += cents
+            member = self._membership.members[name]
+            if (unpaid := min(cents, -self._membership.own_funds(member))) > 0:
+                member.unpaid_assessments_cents += unpaid
+                unable.append(member)
+        return unable
 
-    def _haircut_gains(self, loss: _Loss, exempt: Iterable[str]) -> None:
-        before = self._results_when_sound.get(loss.member.name, {})
+    def _pool_of(self, member: Member, exempt: Iterable[str]) -> _Pool:
+        """Gains from before it last had enough margin, or answered a call, have been paid for."""
+        cycle = self._last_sound[member]
+        if (answered_ns := self._calls.last_answered_ns(member)) is not None:
+            cycle = max(cycle, self._gains.cycle_at(answered_ns))
+        return _Pool(cycle, frozenset(exempt))
+
+    def _haircut(self, loss: _Loss, pool: _Pool, most_cents: int) -> None:
         accounts = self._membership.accounts.values()
-        spared = {*exempt, *(account.name for account in accounts if account.failed)}
+        spared = pool.exempt | {account.name for account in accounts if account.failed}
         gains = {
-            LedgerAccount(name): int((result - before.get(name, 0)) * self._terms.gains_haircut_cap)
-            for name, result in self._results().items()
-            if name not in spared and result > before.get(name, 0)
+            LedgerAccount(name): int(cents * self._terms.gains_haircut_cap)
+            for name, cents in self._gains.since(pool.cycle).items()
+            if name not in spared
         }
-        for name, cents in self._draw(loss, Layer.GAINS_HAIRCUT, gains).items():
-            self._haircuts[name] += cents
-
-    def _results(self) -> dict[str, int]:
-        house = self._membership.house
-        return {name: house.result_cents(name) - self._haircuts[name] for name in house.accounts}
+        for name, cents in self._draw(loss, Layer.GAINS_HAIRCUT, gains, most=most_cents).items():
+            self._gains.take(name, pool.cycle, cents)
 
     def _draw(
         self,
@@ -184,11 +234,13 @@ class Waterfall:
         layer: Layer,
         available: Mapping[LedgerAccount, int],
         weights: Mapping[str, int] | None = None,
+        most: int | None = None,
     ) -> dict[str, int]:
         """Take what is left of the loss from one layer, pro rata, as far as the layer goes."""
         ledger_accounts = {ledger_account.owner: ledger_account for ledger_account in available}
         caps = {ledger_account.owner: cents for ledger_account, cents in available.items()}
-        shares = capped_pro_rata(loss.left_cents, weights or caps, caps)
+        wanted = loss.left_cents if most is None else min(most, loss.left_cents)
+        shares = capped_pro_rata(wanted, weights or caps, caps)
         for name, cents in shares.items():
             self._ledger.transfer(
                 loss.time_ns, layer.value, ledger_accounts[name], loss.ledger_account, cents
@@ -199,32 +251,3 @@ class Waterfall:
         if not shares:
             self.rows.append(WaterfallRow(loss.time_ns, loss.member.name, layer.value, "", 0, 0))
         return shares
-
-
-class StressLoss(NamedTuple):
-    """A customer account, or a member's house positions, under one stress. A gain is negative."""
-
-    member: str
-    is_house: bool
-    margin_cents: int
-    loss_cents: int
-
-
-class CoverTwo(NamedTuple):
-    """The two members whose losses pass their margin by most, and by how much between them."""
-
-    members: tuple[str, ...]
-    loss_cents: int
-
-
-def cover_two(exposures: Iterable[StressLoss]) -> CoverTwo:
-    """What the fund must hold for one stress.
-
-    Spare house margin covers customers' losses; a customer's spare margin covers nobody else's.
-    """
-    beyond: dict[str, int] = defaultdict(int)
-    for each in exposures:
-        cents = each.loss_cents - each.margin_cents
-        beyond[each.member] += cents if each.is_house else max(0, cents)
-    short = sorted((-cents, name) for name, cents in beyond.items() if cents > 0)[:2]
-    return CoverTwo(tuple(name for _, name in short), -sum(cents for cents, _ in short))

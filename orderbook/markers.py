@@ -39,6 +39,18 @@ class MarkerTrades:
         """The futures whose price at this marker some trade is waiting for."""
         return sorted({leg for book in self._books(marker) for leg in self._instruments[book].legs})
 
+    def last_awaited_ns(self, account: int, session: Session) -> int | None:
+        """When the last of an account's unpriced trades gets its price, if it has any."""
+        waiting = {book: joined(batches) for book, batches in self._waiting.items()}
+        return max(
+            (
+                self._instruments[book].marker_ns(session)
+                for book, trades in waiting.items()
+                if account in trades["account"] or account in trades["other_account"]
+            ),
+            default=None,
+        )
+
     def price(self, marker: str, prices: Mapping[str, Decimal]) -> list[Records]:
         """Turn the trades that wait for a marker into trades in the futures."""
         units = {leg: self._units(leg, marker, prices) for leg in self.awaited(marker)}

@@ -208,6 +208,11 @@ class Market(PricedEngine):
         self._collect()
         return self._markers.awaited(marker)
 
+    def last_awaited_ns(self, account: int) -> int | None:
+        """When all of an account's TAS and TAM trades will have prices, if any has none yet."""
+        day = self._board.day
+        return self._markers.last_awaited_ns(account, day.session) if day else None
+
     def price_markers(self, time_ns: int, marker: str, prices: Mapping[str, Decimal]) -> Records:
         """Print the TAS ("settlement") or TAM ("london", "platts") trades in the futures' books."""
         self._catch_up(time_ns)

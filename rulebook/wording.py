@@ -1,6 +1,6 @@
 """A product's terms in words, made from the data so that the two cannot drift apart."""
 
-from datetime import date
+from datetime import date, timedelta
 
 from rulebook.months import Month
 from rulebook.products import Expiry, Leg, Product, StrikeLadder, TradeAtTerms
@@ -100,3 +100,9 @@ def _leg_text(leg: Leg) -> str:
     if leg.round_to:
         text += f" (rounded daily to {leg.round_to})"
     return f"{'plus' if leg.sign > 0 else 'less'} {text}"
+
+
+def age_text(age: timedelta) -> str:
+    """To the nearest month under two years, and then to the nearest year."""
+    months = round(age.days / 30.44)
+    return f"about {months} months" if months < 24 else f"about {round(months / 12)} years"

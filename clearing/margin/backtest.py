@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from msgspec import Struct
 
 from clearing.margin.coverage import LikelihoodRatio, christoffersen, kupiec, traffic_light
 from clearing.margin.model import MarginModel, assess
-from clearing.margin.nearby import same_nearby
+from clearing.margin.nearby import anchors_of, months_moved, moved, same_terms
 from clearing.margin.request import MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.marks import Pricer
@@ -18,6 +19,7 @@ from rulebook.contracts import Contract
 from rulebook.errors import InputError
 
 _YEAR_DAYS = 250
+_PRICING_SHARE = 0.2  # of the work, for the progress bar
 
 
 class BacktestDay(NamedTuple):
@@ -55,6 +57,12 @@ class Backtest(NamedTuple):
     statistics: list[BacktestStatistics]
 
 
+class _Holding(NamedTuple):
+    lots: dict[str, int]
+    option_value_cents: int
+    loss_cents: int
+
+
 def backtest(
     model: MarginModel,
     positions: Mapping[str, Mapping[Contract, int]],
@@ -73,19 +81,20 @@ def backtest(
     closes = pricer.catalogue.calendar().days(first, last)[:: settings.horizon_days]
     if len(closes) < 2:
         raise InputError(f"{first} to {last} holds no whole period to test; widen the dates")
-    contracts = sorted({contract for book in positions.values() for contract in book})
-    rows: dict[str, list[BacktestDay]] = {account: [] for account in positions}
+    report = progress or (lambda _share, _doing: None)
+    anchors = {account: anchors_of(book) for account, book in positions.items()}
+    # Every price is read before any margin is set, so that one that is missing is refused early.
+    periods = []
     for done, (day, end) in enumerate(pairwise(closes)):
-        if progress:
-            progress(done / (len(closes) - 1), f"Backtest {day:%Y-%m}")
-        rolled = {c: same_nearby(pricer, c, held_on, day, through=end) for c in contracts}
-        before, after = (_lot_values(pricer, rolled, close) for close in (day, end))
-        portfolios = {account: _rolled(book, rolled) for account, book in positions.items()}
+        report(_PRICING_SHARE * done / len(closes), f"Prices {day:%Y-%m}")
+        periods.append((day, _holdings(pricer, positions, anchors, held_on, day, end)))
+    rows: dict[str, list[BacktestDay]] = {account: [] for account in positions}
+    for done, (day, held) in enumerate(periods):
+        report(_PRICING_SHARE + (1 - _PRICING_SHARE) * done / len(closes), f"Backtest {day:%Y-%m}")
+        portfolios = {account: holding.lots for account, holding in held.items()}
         margins = assess(model, MarginRequest(day, portfolios, pricer), settings)
-        for account, book in positions.items():
+        for account, (_, options, loss) in held.items():
             margin = margins[account].maintenance_cents
-            options = sum(lots * before[c] for c, lots in book.items() if c.is_option)
-            loss = sum(lots * (before[c] - after[c]) for c, lots in book.items())
             breach = loss > margin + options
             rows[account].append(BacktestDay(day, account, margin, options, loss, breach))
     return Backtest(
@@ -94,20 +103,45 @@ def backtest(
     )
 
 
-def _rolled(book: Mapping[Contract, int], rolled: Mapping[Contract, Contract]) -> dict[str, int]:
-    lots: Counter[str] = Counter()
-    for contract, held in book.items():
-        lots[rolled[contract].symbol] += held
-    return dict(lots)
+def _holdings(
+    pricer: Pricer,
+    positions: Mapping[str, Mapping[Contract, int]],
+    anchors: Mapping[str, Mapping[Contract, Contract]],
+    held_on: date,
+    day: date,
+    end: date,
+) -> dict[str, _Holding]:
+    """What each account holds from `day` to `end`. All its months roll when an option must."""
+    catalogue = pricer.catalogue
 
+    @cache
+    def months(anchor: Contract) -> int:
+        return months_moved(catalogue, anchor, held_on, end)
 
-def _lot_values(
-    pricer: Pricer, rolled: Mapping[Contract, Contract], day: date
-) -> dict[Contract, int]:
-    return {
-        held: now.product.lot_value_cents(pricer.mark(now, day).price)
-        for held, now in rolled.items()
-    }
+    @cache
+    def taken_up(contract: Contract, months_on: int) -> tuple[str, int, int]:
+        now = moved(pricer, contract, months_on, held_on, day)
+        value = now.product.lot_value_cents
+        return now.symbol, value(pricer.mark(now, day).price), value(pricer.mark(now, end).price)
+
+    holdings = {}
+    for account, book in positions.items():
+        own = anchors[account]
+        options = (same_terms(catalogue, c, months(own[c])) for c in book if c.is_option)
+        ended = {leg.product.code for c in options if c.last_trade < end for leg in c.underlying}
+        lots: Counter[str] = Counter()
+        option_value = loss = 0
+        for contract, held in book.items():
+            anchor = own[contract]
+            rolls_early = not ended.isdisjoint(
+                each.product.code for each in (anchor, *anchor.underlying)
+            )
+            symbol, before, after = taken_up(contract, months(anchor) + (1 if rolls_early else 0))
+            lots[symbol] += held
+            option_value += held * before if contract.is_option else 0
+            loss += held * (before - after)
+        holdings[account] = _Holding(dict(lots), option_value, loss)
+    return holdings
 
 
 def _statistics(days: Sequence[BacktestDay], confidence: float) -> BacktestStatistics:

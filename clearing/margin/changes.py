@@ -4,6 +4,7 @@ A change is always between two prices of one contract, so a roll adds no jump. I
 own units and never a ratio, so zero and negative prices are ordinary.
 """
 
+import warnings
 from bisect import bisect_right
 from collections.abc import Mapping
 from copy import copy
@@ -20,12 +21,15 @@ from clearing.margin.commodities import Commodity
 from clearing.margin.nearby import listing_number
 from clearing.option_models import Floats
 from rulebook.catalogue import Catalogue
+from rulebook.errors import InputWarning
+from rulebook.wording import age_text
 
 LEAST_DAYS = 250
 LEAST_HISTORY = "13 months of daily prices"  # those days, and the warm-up
 LOOK_BACK_CALENDAR_DAYS = 3_653
 _RANKS = 36
 _WARM_UP_DAYS = 20
+_RECENT_CALENDAR_DAYS = 92
 # A long weekend and one missing day. Over a longer gap a change is not one day's.
 _LONGEST_GAP_DAYS = 5
 
@@ -53,6 +57,18 @@ class Changes:
         text = f"{len(self.rows):,} daily changes from {first} to {last}"
         return f"{text} ({simulated:,} of them simulated)" if simulated else text
 
+    def warn_if_old(self, day: date) -> None:
+        """A few fresh prices after a long gap do not bring the volatility up to date."""
+        recent = self.days > day.toordinal() - _RECENT_CALENDAR_DAYS
+        if recent.sum() < _WARM_UP_DAYS and not recent.all():
+            last = date.fromordinal(int(self.days[~recent][-1]))
+            warnings.warn(
+                f"the volatility of {self.series.commodity.code} rests on daily prices up to "
+                f"{last}, and so is {age_text(day - last)} old; add the prices since",
+                InputWarning,
+                stacklevel=1,
+            )
+
     def raw(self, rank: int) -> Floats:
         return np.asarray(self.series.changes[self.rows, min(rank, _RANKS) - 1])
 
@@ -71,7 +87,7 @@ class _Series:
 
     def __init__(self, catalogue: Catalogue, commodity: Commodity) -> None:
         self.catalogue = catalogue
-        self._commodity = commodity
+        self.commodity = commodity
         self._days: list[date] = []
         self._numbers: dict[str, int] = {}
         self._filters: dict[float, tuple[Floats, Floats]] = {}
@@ -124,14 +140,14 @@ class _Series:
                 running = fresh[row] = decay * running + fresh[row] if depth else running
             variances = fresh[:, :-1] / np.maximum(fresh[:, -1:], 1)
             deviations = np.vstack(
-                [deviations, np.maximum(np.sqrt(variances), self._commodity.tick)]
+                [deviations, np.maximum(np.sqrt(variances), self.commodity.tick)]
             )
             self._filters[decay] = np.vstack([sums, fresh]), deviations
         return deviations
 
     def _read(self, history: PriceHistory, eve: date, day: date, row: Floats) -> bool:
         """Fill in one day's changes by rank, and say whether any price was simulated."""
-        code, is_assessment = self._commodity.code, self._commodity.is_assessment
+        code, is_assessment = self.commodity.code, self.commodity.is_assessment
         first = 0 if is_assessment else self._number(self.catalogue.nearby(code, day).symbol)
         simulated = False
         for key, quote in history.curve(code, day).items():

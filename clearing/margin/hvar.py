@@ -100,6 +100,8 @@ class Hvar:
         components = {name: np.rint(cents) for name, cents in parts.items()}
         initial = np.rint(np.sum(list(components.values()), axis=0) * settings.initial_ratio)
         history = snapshot.once(_history, pod)
+        for past in history.values():
+            past.warn_if_old(snapshot.settled_day)
 
         def basis_of(row: int) -> tuple[str, ...]:
             return self._basis(history, [valuations[c] for c in holdings.columns_of(row)])

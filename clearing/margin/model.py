@@ -15,6 +15,8 @@ from rulebook.rounding import to_cents
 Dollars = float | Decimal
 Answer = Margin | Dollars | Mapping[str, Dollars]
 
+DELIVERY = "delivery"
+
 _LARGEST_DOLLARS = Decimal(10) ** 16
 
 
@@ -57,7 +59,59 @@ def model_name(model: object) -> str:
 def assess(
     model: MarginModel, request: MarginRequest, settings: MarginSettings
 ) -> dict[str, Margin]:
-    """Ask a model, check what it says, and give every account of the request a `Margin`."""
+    """Give every account of the request a `Margin`, with that of its deliveries added.
+
+    A delivery stands alone, and is margined as the future was at its final price.
+    """
+    delivered = _delivered(request)
+    if not delivered:
+        return _ask(model, request, settings)
+    trading = {
+        account: {symbol: lots for symbol, lots in book.items() if symbol not in delivered}
+        for account, book in request.portfolios.items()
+    }
+    margins = _ask(model, request.about(trading), settings)
+    for symbol in delivered:
+        for account, margin in _ask(model, _at_expiry(request, symbol), settings).items():
+            margins[account] = _with_delivery(margins[account], margin)
+    return margins
+
+
+def _delivered(request: MarginRequest) -> list[str]:
+    """The symbols held that have become deliveries."""
+    snapshot, symbols = request.snapshot, set[str]().union(*request.portfolios.values())
+    contracts = map(snapshot.catalogue.contract, sorted(symbols))
+    return [
+        contract.symbol
+        for contract in contracts
+        if contract.product.delivery is not None and contract.last_trade <= snapshot.settled_day
+    ]
+
+
+def _at_expiry(request: MarginRequest, symbol: str) -> MarginRequest:
+    """The question about one expired future alone, as it stood when its trading ended."""
+    books = request.portfolios.items()
+    alone = request.about(
+        {name: {symbol: book[symbol]} for name, book in books if book.get(symbol)}
+    )
+    alone.snapshot = request.snapshot.at_expiry(symbol)
+    alone.day = alone.snapshot.day
+    return alone
+
+
+def _with_delivery(margin: Margin, delivery: Margin) -> Margin:
+    components = dict(margin.components_cents)
+    components[DELIVERY] = components.get(DELIVERY, 0) + delivery.maintenance_cents
+    return Margin(
+        margin.maintenance_cents + delivery.maintenance_cents,
+        margin.initial_cents + delivery.initial_cents,
+        components,
+        tuple(dict.fromkeys((*margin.basis, *delivery.basis))),
+    )
+
+
+def _ask(model: MarginModel, request: MarginRequest, settings: MarginSettings) -> dict[str, Margin]:
+    """Ask a model, and check what it says."""
     name = type(model).__name__
     try:
         answers = model.margin(request)

@@ -1,8 +1,10 @@
 """A contract's rank among the months still trading, and who holds that rank on another day."""
 
+from collections.abc import Iterable
 from datetime import date
-from decimal import Decimal
+from fractions import Fraction
 
+from clearing.exercise import underlying_price
 from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
@@ -31,40 +33,71 @@ def held_rank(catalogue: Catalogue, contract: Contract, held_on: date) -> int:
     return rank_on(catalogue, contract, day)
 
 
-def same_nearby(
-    pricer: Pricer, contract: Contract, held_on: date, day: date, *, through: date | None = None
-) -> Contract:
-    """The contract that is, on `day`, what `contract` was on `held_on`.
+def anchors_of(book: Iterable[Contract]) -> dict[Contract, Contract]:
+    """For each contract of one account, the future whose nearby rank it moves with.
 
-    It has the same rank among the months that trade `through` that date (`day` by default). An
-    option's strike is as far from its underlying price, and a start day is as near as it can be.
+    A future keeps its own rank, and an option goes with its underlying month. An option on two
+    products ties them, so that the account's months in both move as one and stay hedged.
+    """
+    anchors = {contract: own_anchor(contract) for contract in book}
+    legs = [option.underlying for option in anchors if option.is_option]
+    for futures in (each for each in legs if len({leg.product.code for leg in each}) > 1):
+        codes = {future.product.code for future in futures}
+        tied = [contract for contract, anchor in anchors.items() if anchor.product.code in codes]
+        anchors |= dict.fromkeys(tied, _first_to_expire(anchors[each] for each in tied))
+    return anchors
+
+
+def own_anchor(contract: Contract) -> Contract:
+    """The future that a contract moves with, where no option ties it to another product."""
+    return _first_to_expire(contract.underlying) if contract.is_option else contract
+
+
+def months_moved(catalogue: Catalogue, anchor: Contract, held_on: date, through: date) -> int:
+    """How far a future moves to have, among the months that trade `through`, its old rank."""
+    rank = held_rank(catalogue, anchor, held_on)
+    if rank < 1:
+        raise InputError(f"{anchor.symbol} expired on {anchor.last_trade}, before {held_on}")
+    return _nearby_month(catalogue, anchor.product, through, rank) - anchor.month
+
+
+def moved(pricer: Pricer, contract: Contract, months: int, held_on: date, day: date) -> Contract:
+    """A contract that was held on `held_on`, so many months on, as it would be taken up on `day`.
+
+    An option's strike is as far from its underlying price, and a start day is as near as it can be.
     """
     catalogue, product = pricer.catalogue, contract.product
-    rank = held_rank(catalogue, contract, held_on)
-    if rank < 1:
-        raise InputError(f"{contract.symbol} expired on {contract.last_trade}, before {held_on}")
-    month = _nearby_month(catalogue, product, through or day, rank)
+    same = same_terms(catalogue, contract, months)
+    if product.option is None or contract.strike is None:
+        return same
+    change = _underlying_price(pricer, same, day) - _underlying_price(pricer, contract, held_on)
+    ladder = product.option.ladder
+    strike = round_nearest(Fraction(contract.strike) + change, ladder.step)
+    if ladder.lowest is not None:
+        strike = max(strike, ladder.lowest)
+    return catalogue.contract(f"{same.symbol.split()[0]} {contract.right}{strike:f}")
+
+
+def same_terms(catalogue: Catalogue, contract: Contract, months: int) -> Contract:
+    """The contract of so many months on, with the same strike or start day."""
+    product, month = contract.product, contract.month + months
     symbol = product.code + month.code
     if contract.start_day:
         last = catalogue.last_trade(product.code, month)
         return catalogue.contract(f"{symbol} D{min(contract.start_day.day, last.day)}")
-    if product.option is None or contract.strike is None:
+    if product.option is None:
         return catalogue.contract(symbol)
     if product.option.any_far_month:
-        symbol += f"-{(month + (contract.underlying[-1].month - contract.month)).code}"
-    same_strike = catalogue.contract(f"{symbol} {contract.right}{contract.strike:f}")
-    moved = _underlying_price(pricer, same_strike, day) - _underlying_price(
-        pricer, contract, held_on
-    )
-    ladder = product.option.ladder
-    strike = round_nearest(contract.strike + moved, ladder.step)
-    if ladder.lowest is not None:
-        strike = max(strike, ladder.lowest)
-    return catalogue.contract(f"{symbol} {contract.right}{strike:f}")
+        symbol += f"-{(contract.underlying[-1].month + months).code}"
+    return catalogue.contract(f"{symbol} {contract.right}{contract.strike:f}")
 
 
-def _underlying_price(pricer: Pricer, option: Contract, day: date) -> Decimal:
-    return pricer.mark(option, day).underlying_price or Decimal(0)
+def _first_to_expire(futures: Iterable[Contract]) -> Contract:
+    return min(futures, key=lambda future: (future.last_trade, future.symbol))
+
+
+def _underlying_price(pricer: Pricer, option: Contract, day: date) -> Fraction:
+    return underlying_price(option, [pricer.mark(each, day).price for each in option.underlying])
 
 
 def _nearby_month(catalogue: Catalogue, product: Product, day: date, rank: int) -> Month:

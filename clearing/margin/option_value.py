@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 from clearing.margin.snapshot import LotRisk
 from clearing.option_models import Floats
 
+NET_OPTION_VALUE = "net_option_value"
+
 
 def net_of_options(
     lots: "csr_array[np.float64]",
@@ -27,7 +29,7 @@ def net_of_options(
     )
     paid_for = candidates[owed == 0]
     value[paid_for] = initial_cents[paid_for]
-    components = components_cents | {"net_option_value": -np.minimum(value, risk)}
+    components = components_cents | {NET_OPTION_VALUE: -np.minimum(value, risk)}
     return components, np.maximum(initial_cents - value, 0)
 
 

@@ -15,6 +15,9 @@ from clearing.margin.settings import MarginRate, MarginSettings
 from clearing.margin.snapshot import Snapshot
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError, InputWarning
+from rulebook.wording import age_text
+
+_OLD_RATE = timedelta(days=365)
 
 
 class ScanRange(NamedTuple):
@@ -59,7 +62,10 @@ def scan_range(
         levels, rate = _from_rates(in_force, snapshot.rates_day), in_force[-1]
         ratio = float(rate.initial / rate.maintenance) if rate.initial else ratio
         basis = f"the rate dated {rate.date}"
+        if rate is rates[-1]:
+            _warn_if_old(rate, commodity, snapshot.rates_day)
     elif len((changes := snapshot.changes(commodity)).rows) >= LEAST_DAYS:
+        changes.warn_if_old(snapshot.settled_day)
         levels = _from_history(changes, commodity, settings)
         basis = f"calibrated at {settings.confidence * 100:g}% on {changes.description}"
     else:
@@ -69,7 +75,21 @@ def scan_range(
         basis += f", raised from ${float(levels.current):,.0f} against procyclicality"
     if not in_force or dollars != levels.current:
         dollars = math.ceil(round(max(dollars, commodity.tick * commodity.size), 6))
+    if snapshot.before_shock is not None and not in_force:
+        before = scan_range(snapshot.before_shock, commodity, rates, settings)
+        if before.dollars > dollars:
+            return before
     return ScanRange(dollars, ratio, f"{commodity.code}: scan range ${dollars:,.0f} a lot, {basis}")
+
+
+def _warn_if_old(rate: MarginRate, commodity: Commodity, day: date) -> None:
+    if day - rate.date > _OLD_RATE:
+        warnings.warn(
+            f"the last margin rate for {commodity.code} is of {rate.date}, and so "
+            f"{age_text(day - rate.date)} old; give later rates if there have been any",
+            InputWarning,
+            stacklevel=1,
+        )
 
 
 def _from_rates(in_force: list[MarginRate], day: date) -> RiskLevels:

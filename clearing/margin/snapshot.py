@@ -75,7 +75,10 @@ class LotRisk:
 
 
 class Snapshot:
-    """Nothing in the history after `settled_day` is read."""
+    """Nothing in the history after `settled_day` is read.
+
+    `before_shock` is the market before a shock moved it, where there was one.
+    """
 
     def __init__(self, pricer: Pricer, day: date, live: LivePrice | None, rates_day: date) -> None:
         self.catalogue = pricer.catalogue
@@ -86,6 +89,7 @@ class Snapshot:
         self._next_day = calendar.shift(self.settled_day, 1)
         self._pricer = pricer
         self._live = live
+        self.before_shock: Snapshot | None = None
         self._kept: dict[Hashable, Any] = {}
 
     def once(self, work: Callable[..., Kept], *arguments: Hashable) -> Kept:
@@ -102,6 +106,10 @@ class Snapshot:
     def changes(self, commodity: Commodity) -> Changes:
         return self.once(Snapshot._changes, commodity)
 
+    def at_expiry(self, symbol: str) -> "Snapshot":
+        """The market at an expired future's final price, under the rates of this one."""
+        return self.once(Snapshot._at_expiry, self.catalogue.contract(symbol).last_trade)
+
     def price(self, symbol: str) -> Decimal:
         contract = self.catalogue.contract(symbol)
         if self._live is None:
@@ -115,6 +123,13 @@ class Snapshot:
         known = bisect_right(days, self.settled_day)
         quotes = list(history.curve(commodity.code, days[known - 1]).values()) if known else []
         return max((abs(float(quote.price)) for quote in quotes[:2]), default=0.0)
+
+    def _at_expiry(self, day: date) -> "Snapshot":
+        def settlement(future: Contract) -> Decimal | None:
+            quote = self._pricer.history.get(future.symbol, day)
+            return quote.price if quote else None
+
+        return Snapshot(self._pricer, day, settlement, self.rates_day)
 
     def _changes(self, commodity: Commodity) -> Changes:
         return changes_by(self.catalogue, self._pricer.history, commodity, self.settled_day)

@@ -163,8 +163,8 @@ def _marks(pricer: Pricer, contracts: Iterable[Contract], day: datetime.date) ->
     marks = dict(zip(symbols, each_symbol(symbols, mark), strict=True))
     if ended := [symbol for symbol in symbols if marks[symbol].final]:
         _warn(
-            f"trading in {', '.join(ended)} has ended by the close of {day}, so only the "
-            "futures that an exercise gives are margined; a delivery is not"
+            f"trading in {', '.join(ended)} has ended by the close of {day}, so what is "
+            "margined is any delivery, and the futures that an exercise gives"
         )
     return marks
 

@@ -36,7 +36,7 @@ MOST_PATHS = 100_000
 MOST_PATH_DAYS = 250
 
 
-class _Findings(NamedTuple):
+class _ModeResult(NamedTuple):
     """What any mode comes to. `scenario` has the mode's own dates."""
 
     as_of: datetime.date
@@ -105,13 +105,15 @@ def stress(
             warnings.warn(text, InputWarning, stacklevel=2)
         read = read_subject(subject, request)
         if mode == "backtest":
-            found = _backtest_findings(read, backtested(read, as_of, first, last, report))
+            found = _backtest_result(read, backtested(read, as_of, first, last, report))
         elif first and last:
-            found = _findings(read, modes.history(read, as_of, first, last, report))
+            found = _cases_result(read, modes.history(read, as_of, first, last, report))
         elif paths:
-            found = _findings(read, modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping))
+            found = _cases_result(
+                read, modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping)
+            )
         else:
-            found = _findings(read, modes.shocks(read, as_of, named, sweeping))
+            found = _cases_result(read, modes.shocks(read, as_of, named, sweeping))
     summary, tables = _summary(read, mode, found, warned), found.tables
     plain, saved = stress_json(summary, found.figures, tables, found.scenario), None
     report(1.0, "Done" if out is None else "Writing the results")
@@ -164,10 +166,10 @@ def _check_sizes(
         raise InputError(problems)
 
 
-def _backtest_findings(subject: Subject, tested: Backtested) -> _Findings:
+def _backtest_result(subject: Subject, tested: Backtested) -> _ModeResult:
     tables, figures = frames(tested.tables), tested.figures
     model = model_name(subject.inputs.margin_model())
-    return _Findings(
+    return _ModeResult(
         tested.as_of.day,
         replace(subject.inputs.scenario, start=figures.start, end=figures.end),
         figures,
@@ -177,11 +179,11 @@ def _backtest_findings(subject: Subject, tested: Backtested) -> _Findings:
     )
 
 
-def _findings(subject: Subject, stressed: modes.Stressed) -> _Findings:
+def _cases_result(subject: Subject, stressed: modes.Stressed) -> _ModeResult:
     rows = stress_tables(stressed)
     tables, figures = frames(rows), stress_figures(stressed, rows)
     model = model_name(subject.inputs.margin_model())
-    return _Findings(
+    return _ModeResult(
         stressed.as_of.day,
         stressed.inputs.scenario,
         figures,
@@ -191,7 +193,7 @@ def _findings(subject: Subject, stressed: modes.Stressed) -> _Findings:
     )
 
 
-def _summary(subject: Subject, mode: str, found: _Findings, warned: list[str]) -> StressSummary:
+def _summary(subject: Subject, mode: str, found: _ModeResult, warned: list[str]) -> StressSummary:
     return StressSummary(
         command="stress",
         name=subject.name,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 
 from clearing.margin.model import model_name
 from nyharbor.loading.inputs import Loaded
@@ -28,6 +29,7 @@ class RunSummary(Summary, frozen=True, kw_only=True):
     halts: int
     calls: int
     defaults: int
+    haircut_outside_book: Decimal
     margin_model: str
     margin_basis: list[str]
     digest: str
@@ -60,6 +62,7 @@ def run_summary(loaded: Loaded, run: FinishedRun, warned: Sequence[str]) -> RunS
         halts=len(market.halts),
         calls=len(cleared["calls"].rows),
         defaults=len(cleared["defaults"].rows),
+        haircut_outside_book=figures.haircut_outside_book(run),
         margin_model=model_name(loaded.inputs.margin_model()),
         margin_basis=run.workflow.margin_basis,
         digest=figures.digest_of(run),

@@ -49,7 +49,8 @@ class StressSummary(Summary, frozen=True, kw_only=True):
 def table_names(mode: str) -> tuple[str, ...]:
     if mode == "backtest":
         return "backtest", "backtest_days"
-    return *_CASE_TABLES, *CLEARING_TABLES, *_LISTED[mode]
+    unlisted = ("rolls",) if mode == "history" else ()
+    return *_CASE_TABLES, *CLEARING_TABLES, *_LISTED[mode], *unlisted
 
 
 def stress_json(

@@ -24,6 +24,10 @@ class MemberName(msgspec.Struct, frozen=True):
     name: str
 
 
+class CloseOutChoice(msgspec.Struct, frozen=True):
+    close_out_price: str
+
+
 class ScenarioOutline(msgspec.Struct, frozen=True):
     """What a report reads of a scenario. The JSON has the whole scenario under the same key."""
 
@@ -31,6 +35,7 @@ class ScenarioOutline(msgspec.Struct, frozen=True):
     sources: tuple[str, ...]
     assumptions: tuple[str, ...]
     members: tuple[MemberName, ...]
+    clearing_house: CloseOutChoice
 
 
 def outline(scenario: Scenario) -> ScenarioOutline:

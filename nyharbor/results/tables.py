@@ -24,7 +24,17 @@ from sim.trading.gateway import FIRST_NAMED_ORDER, Gateway
 
 CLEARING_TABLES = (
     *("cash_flows", "positions", "exercises", "deliveries", "breaches", "margin", "balances"),
-    *("members", "calls", "defaults", "waterfall", "transfers", "timeline"),
+    *(
+        "members",
+        "marks",
+        "efrps",
+        "close_outs",
+        "calls",
+        "defaults",
+        "waterfall",
+        "transfers",
+        "timeline",
+    ),
 )
 RUN_TABLES = (
     *("trades", "rejects", "halts", "limits", "quotes", "settlements", "workings"),

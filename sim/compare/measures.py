@@ -42,6 +42,7 @@ BY_FUTURE = (
 BY_ACCOUNT = (
     Measure("result", "Result", "$"),
     Measure("peak_cash_need", "Peak cash need", "$"),
+    Measure("cash_result", "Cash result", "$"),
 )
 
 

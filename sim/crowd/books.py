@@ -15,7 +15,7 @@ from sim.crowd.day_clock import DayClock
 from sim.crowd.fair_value import FairValues, Outline, daily_deviation
 from sim.crowd.flow import BookFlow, RestingStop
 from sim.prices.settlements import COMPLEX, SettlementPrices
-from sim.randomness import stream
+from sim.randomness import Floats, stream
 from sim.scenario.inputs import Inputs
 from sim.scenario.plan import CrowdDay, Plan
 from sim.scenario.schema import MOST_CROWD_FUTURES, Anchors
@@ -94,8 +94,9 @@ class CrowdPlan:
         self._day = clock.session.trade_date
         self._book_of = book_of
         self._volumes = {future: self._volume(future) for future in futures}
-        outlines = {future: self._outline(future, prices) for future in futures}
-        paths = FairValues(clock, outlines, self._scenario.seed)
+        self._prices = prices
+        self._outlines = outlines = {future: self._outline(future, prices) for future in futures}
+        self._paths = paths = FairValues(clock, outlines, self._scenario.seed)
         self._futures = {
             future: BookFlow(
                 book_of(future),
@@ -116,6 +117,13 @@ class CrowdPlan:
             wanted |= {self._months(code)[0], self._catalogue.active_month(code, self._day)}
         return [each for each in self.books if each.instrument in wanted]
 
+    def untraded_value(self, future: Contract) -> Floats:
+        """The fair value by second of a future in a product that has no crowd, such as Brent."""
+        if future not in self._outlines:
+            self._prices.mark(future, self._catalogue.calendar().shift(self._day, -1))
+            self._outlines[future] = self._outline(future, self._prices)
+        return self._paths.of(future)
+
     def _months(self, code: str) -> list[Contract]:
         return [future for future in self._volumes if future.product.code == code]
 
@@ -128,7 +136,7 @@ class CrowdPlan:
         own = [each for each in markets if each.product.code == future.product.code]
         if own:
             return max(own, key=lambda each: (markets[each].volume or 0, each.month))
-        first = self._months(future.product.code)[0]
+        first = next(iter(self._months(future.product.code)), future)
         if future != first:
             return first
         return max(markets, key=lambda each: markets[each].volume or 0, default=None)

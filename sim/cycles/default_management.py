@@ -1,12 +1,11 @@
 """What follows a missed call: a customer is liquidated, and a member is put in default."""
 
-from collections.abc import Callable
-
 import simpy
 
 from clearing.membership import Account, Member, Party
 from clearing.waterfall import Layer, Waterfall, WaterfallRow
 from sim.clock import Step, Steps
+from sim.cycles.collection import Collection
 from sim.cycles.context import ClearingContext
 from sim.cycles.liquidation import Liquidation
 from sim.cycles.records import money
@@ -23,23 +22,21 @@ _LAYER_SENTENCES = {
 
 
 class DefaultManagement:
-    """Runs each failure to its end. `review` calls whoever that leaves short."""
+    """Runs each failure to its end. Whoever that leaves short is called at once."""
 
     def __init__(
         self,
         context: ClearingContext,
         waterfall: Waterfall,
         liquidation: Liquidation,
-        review: Callable[[str, list[Party]], None],
+        collection: Collection,
     ) -> None:
         self._context = context
         self._waterfall = waterfall
         self._liquidation = liquidation
-        self._review = review
+        self._collection = collection
         self._close_outs: dict[Account, simpy.Process] = {}
-        self._in_hand: dict[Member, None] = {}
         self._to_review: dict[Member, None] = {}
-        self._accounts_at_default: dict[Member, list[str]] = {}
 
     def fail(self, party: Party) -> None:
         """Act on a missed call."""
@@ -50,15 +47,7 @@ class DefaultManagement:
         elif isinstance(party, Member):
             context.calls.fail(party, context.clock.now_ns)
             context.records.tell("default", party.name, f"{party.name} is in default.")
-            self._in_hand[party] = None
             context.clock.start(self._manage_default(party))
-
-    def close_late_positions(self) -> None:
-        """Close what reached a failed account afterwards, such as a trade at settlement."""
-        held = self._context.house.positions.of
-        for account in self._context.membership.accounts.values():
-            if account.failed and held(account.name) and account.member not in self._in_hand:
-                self._close_out(account)
 
     def _stop(self, account: Account) -> None:
         if not account.failed:
@@ -76,37 +65,34 @@ class DefaultManagement:
         del self._close_outs[account]
         if not member.failed:
             context.valuation.set_margins([account])
-            self._review("liquidation", [account])
+            self._collection.review("liquidation", [account])
             if member not in self._to_review:
                 self._to_review[member] = None
                 context.clock.start(self._review_member(member))
-        elif member not in self._in_hand and context.membership.equity(account) < 0:
-            self._absorb(member)
 
     def _review_member(self, member: Member) -> Steps:
         """Once for all the liquidations that end at one instant."""
         yield self._context.clock.at(self._context.clock.now_ns, Step.DEFAULT)
         del self._to_review[member]
-        self._review("liquidation", [member])
+        self._collection.review("liquidation", [member])
 
     def _manage_default(self, member: Member) -> Steps:
         context = self._context
         yield context.clock.at(context.clock.now_ns, Step.DEFAULT)
-        self._accounts_at_default[member] = [account.name for account in member.accounts]
+        exempt = [account.name for account in member.accounts]
         self._port_customers(member)
         book = [each for each in member.accounts if each.is_house or not each.unlimited]
         for account in book:
             self._stop(account)
         context.market.catch_up()
         for account in member.house_accounts[1:]:
-            self._liquidation.hand_over(account, member.house_accounts[0].name)
+            self._liquidation.net(account, member.house_accounts[0])
         if context.settings.auction:
             yield from self._liquidation.auction([a for a in book if a not in self._close_outs])
         yield context.clock.env.all_of([self._close_out(account) for account in book])
         # Members who fail together are all closed out before any survivor is charged.
         yield context.clock.at(context.clock.now_ns, Step.DEFAULT)
-        del self._in_hand[member]
-        self._absorb(member)
+        self._absorb(member, exempt)
 
     def _port_customers(self, member: Member) -> None:
         context = self._context
@@ -119,14 +105,13 @@ class DefaultManagement:
                 text = f"{account.name} is moved from {member.name} to {taker.name}."
                 context.records.tell("port", account.name, text, context.membership.equity(account))
 
-    def _absorb(self, member: Member) -> None:
+    def _absorb(self, member: Member, exempt: list[str]) -> None:
         context = self._context
         context.valuation.set_margins([member])
-        exempt = self._accounts_at_default[member]
         rows = self._waterfall.absorb(context.clock.now_ns, context.valuation.today, member, exempt)
         loss = self._waterfall.defaults[-1].loss_cents
         context.records.tell("waterfall", member.name, _story(member, loss, rows), loss)
-        self._review("default", [*context.membership.survivors()])
+        self._collection.review("default", self._collection.parties())
 
 
 def _story(member: Member, loss_cents: int, rows: list[WaterfallRow]) -> str:

@@ -3,14 +3,13 @@
 import datetime
 from collections.abc import Sequence
 
-from clearing.house import MARKET, check_closes, check_early_exercise, offsetting
+from clearing.house import MARKET, check_early_exercise, offsetting
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.rounding import is_multiple, to_cents
-from rulebook.sessions import session
 from sim.cycles.collection import Collection
 from sim.cycles.context import ClearingContext
-from sim.cycles.records import money
+from sim.cycles.records import EfrpRow, money
 from sim.scenario.instructions import Deposit, Efrp, Exercise, Instruction, Offset
 
 
@@ -112,16 +111,24 @@ def apply(context: ClearingContext, collection: Collection, instruction: Instruc
 
 
 def _exchange(context: ClearingContext, efrp: Efrp, contract: Contract) -> None:
-    day, sides = context.valuation.today, (efrp.buyer, efrp.seller)
-    if day > contract.last_trade:
-        now_ns = context.clock.now_ns
-        context.house.efrp_after_expiry(now_ns, day, contract, sides, efrp.quantity, efrp.price)
-        return
-    for name in sides:
+    valuation, house, now_ns = context.valuation, context.house, context.clock.now_ns
+    day, sides, has_expired = (
+        valuation.today,
+        (efrp.buyer, efrp.seller),
+        valuation.has_expired(contract),
+    )
+    if has_expired and contract.product.delivery is None:
+        raise InputError(f"trading in {contract.symbol} has ended, and it is settled in cash")
+    for name in () if has_expired else sides:
         if name != MARKET and context.membership.accounts[name].failed:
             raise InputError(f"{name!r} has failed, and may not trade")
-    hours = session(context.house.catalogue.calendar(), day)
-    if day == contract.last_trade and context.clock.now_ns >= hours.settle_ns:
-        check_closes(contract, sides, efrp.quantity, context.house.positions.holders(contract))
-    price = context.valuation.last_settlement(contract) if efrp.price is None else efrp.price
-    context.house.book_trade(day, contract, *sides, efrp.quantity, price)
+    context.market.fix_settlement(contract, valuation.settled_day)
+    price = valuation.price(contract) if efrp.price is None else efrp.price
+    if has_expired:
+        lot_value = contract.product.lot_value_cents
+        above = lot_value(price) - lot_value(valuation.price(contract))
+        house.efrp_after_expiry(now_ns, day, contract, sides, efrp.quantity, above)
+    else:
+        house.book_trade(day, contract, *sides, efrp.quantity, price)
+    row = EfrpRow(now_ns, day, *sides, contract.symbol, efrp.quantity, price, has_expired)
+    context.records.efrps.append(row)

@@ -1,88 +1,126 @@
-"""Closing a failed account's positions: through the books, by the cost model, or at auction."""
+"""Closing a failed account: through the books, by the cost model, or at auction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from datetime import date
 
 from clearing.close_out import close_out_cost_cents
 from clearing.house import MARKET
 from clearing.ledger import CashFlowKind
 from clearing.membership import Account, Member
-from rulebook.clock import MINUTE_NS, SECOND_NS
+from clearing.shares import pro_rata
 from rulebook.contracts import Contract
 from sim.clock import Step, Steps
 from sim.cycles.context import ClearingContext
-from sim.cycles.market_access import Trading
-from sim.cycles.records import money
+from sim.cycles.forced_sale import ForcedSale
+from sim.cycles.records import CloseOutRow, money
+
+COST_MODEL, AUCTION, NETTING, DELIVERY = "cost_model", "auction", "netting", "delivery"
 
 
 class Liquidation:
-    """The ways to make an account flat."""
+    """The ways to leave an account with no position and no delivery."""
 
     def __init__(self, context: ClearingContext, request_cycle: Callable[[str], None]) -> None:
         self._context = context
-        self._request_cycle = request_cycle
+        self._forced_sale = ForcedSale(context, request_cycle)
         self._next_settlement = context.clock.env.event()
+        self._first_days: dict[Account, date] = {}
 
-    def settled(self, *, last: bool = False) -> None:
-        """Release the close-outs that wait for a settlement. After the last, none waits."""
-        if not self._next_settlement.triggered:
-            self._next_settlement.succeed()
-        if not last:
-            self._next_settlement = self._context.clock.env.event()
+    def settled(self) -> None:
+        """Release the close-outs that wait for a settlement."""
+        self._next_settlement.succeed()
+        self._next_settlement = self._context.clock.env.event()
 
     def close_out(self, account: Account) -> Steps:
-        """Sell what has a book through it, and the rest by the cost model."""
+        """Close all that it holds, and then what its TAS and TAM trades turn into."""
         context = self._context
         yield context.clock.at(context.clock.now_ns, Step.LIQUIDATION)
-        if context.settings.liquidate_in_books:
-            yield from self._through_books(account)
-        if context.house.positions.of(account.name):
-            yield from self._await_price()
+        while True:
+            if context.settings.liquidate_in_books:
+                yield from self._forced_sale.sell(account)
+            yield from self._await_price([account])
             self._by_cost_model(account)
+            if context.market.unpriced_until_ns(account.name) is None:
+                return
+            yield from self._await_markers([account])
 
     def auction(self, accounts: list[Account]) -> Steps:
         """Give the accounts' positions to the strongest survivor, if it can margin them."""
-        context = self._context
-        yield from self._await_price()
+        context, house = self._context, self._context.house
+        yield from self._await_markers(accounts)
+        yield from self._await_price(accounts)
         winner = context.membership.strongest()
-        accounts = [each for each in accounts if context.house.positions.of(each.name)]
+        accounts = [each for each in accounts if house.commitments(each.name)]
         if not accounts:
             return
         defaulter = accounts[0].member
         context.valuation.set_margins([defaulter])
-        discounts = {
-            each: int(each.maintenance_cents * context.settings.auction_discount)
-            for each in accounts
-        }
-        to_find = sum(each.maintenance_cents - cents for each, cents in discounts.items())
+        # The taker pays or is paid the value of any options, so the discount is on the risk alone.
+        share = context.settings.auction_discount
+        discounts = {each: int(each.risk_margin_cents * share) for each in accounts}
+        to_find = sum(
+            each.maintenance_cents + house.positions.option_value_cents(each.name) - cents
+            for each, cents in discounts.items()
+        )
         if winner is None or not (winner.unlimited or context.membership.excess(winner) >= to_find):
             text = f"No survivor can margin the positions of {defaulter.name}; the auction fails."
             context.records.tell("auction", defaulter.name, text)
             return
         taker = self._auction_account(winner)
         for account, cents in discounts.items():
-            self.hand_over(account, taker.name)
-            day = context.valuation.today
-            context.house.charge(
-                day, CashFlowKind.LIQUIDATION_COST, "", account.name, taker.name, cents
+            held = house.commitments(account.name)
+            shares = pro_rata(cents, {each.symbol: abs(lots) for each, lots in held.items()})
+            self._hand_over(
+                account, taker.name, AUCTION, {each: shares[each.symbol] for each in held}
             )
         paid = sum(discounts.values())
         text = f"{winner.name} takes the positions of {defaulter.name} for {money(paid)}."
         context.records.tell("auction", winner.name, text, paid)
         context.valuation.set_margins([winner])
 
-    def hand_over(self, account: Account, taker: str) -> None:
-        """Move every position to another account at present prices."""
-        context = self._context
-        price = context.valuation.prices()
-        for contract in sorted(context.house.positions.of(account.name)):
-            at = price(contract)
-            context.house.hand_over(context.valuation.today, contract, account.name, taker, at)
+    def net(self, account: Account, into: Account) -> None:
+        """Merge a house account with another, but for what has expired and awaits its price."""
+        movable = self._context.house.commitments(account.name).keys() - self._expired(account)
+        self._hand_over(account, into.name, NETTING, dict.fromkeys(sorted(movable), 0))
 
-    def _await_price(self) -> Steps:
+    def _await_markers(self, accounts: list[Account]) -> Steps:
         context = self._context
-        if context.settings.close_out_price == "next_settlement" and not context.market.is_live():
-            yield self._next_settlement
+        for account in accounts:
+            if (priced_ns := context.market.unpriced_until_ns(account.name)) is not None:
+                yield context.clock.at(priced_ns, Step.LIQUIDATION)
+
+    def _await_price(self, accounts: list[Account]) -> Steps:
+        """Wait for a settlement if the accounts are to bear one, or hold what has expired."""
+        context, valuation = self._context, self._context.valuation
         context.market.catch_up()
+        # An account bears one day's move at most, even if an auction has failed in between.
+        first_days = [self._first_days.setdefault(each, valuation.today) for each in accounts]
+        is_first_day = all(day == valuation.today for day in first_days)
+        if is_first_day and valuation.is_settlement_ahead() and self._bears_settlement(accounts):
+            yield self._next_settlement
+        while valuation.is_settlement_ahead() and any(map(self._expired, accounts)):
+            yield self._next_settlement
+
+    def _bears_settlement(self, accounts: list[Account]) -> bool:
+        context, choice = self._context, self._context.settings.close_out_price
+        held = [item for each in accounts for item in context.house.positions.of(each.name).items()]
+        if choice == "last" or not held:
+            return False
+        if choice == "next_settlement":
+            return not context.market.is_live()
+        loss = -sum(lots * context.valuation.coming_move_cents(each) for each, lots in held)
+        if loss > 0:
+            name = accounts[0].member.name if accounts[1:] else accounts[0].name
+            text = (
+                f"With no live price to close at, {name} bears the move to the next settlement, "
+                f"a further loss of {money(loss)}."
+            )
+            context.records.tell("close_out_wait", name, text, loss)
+        return loss > 0
+
+    def _expired(self, account: Account) -> set[Contract]:
+        held = self._context.house.positions.of(account.name)
+        return set(filter(self._context.valuation.has_expired, held))
 
     def _auction_account(self, member: Member) -> Account:
         membership = self._context.membership
@@ -95,68 +133,55 @@ class Liquidation:
 
     def _by_cost_model(self, account: Account) -> None:
         context, settings = self._context, self._context.settings
-        price = context.valuation.prices()
-        held = sorted(context.house.positions.of(account.name).items())
-        total = 0
-        for contract, lots in held:
-            cents = close_out_cost_cents(
+        held = context.house.commitments(account.name)
+        if not held:
+            return
+        costs = {
+            contract: close_out_cost_cents(
                 contract,
                 lots,
-                price(contract),
+                context.valuation.price(contract),
                 spread_ticks=settings.spread_ticks,
                 impact_ticks=settings.impact_ticks,
             )
-            day, symbol = context.valuation.today, contract.symbol
-            context.house.charge(
-                day, CashFlowKind.LIQUIDATION_COST, symbol, account.name, MARKET, cents
+            for contract, lots in held.items()
+        }
+        to_deliver = sum(map(abs, context.house.deliveries.of(account.name).values()))
+        self._hand_over(account, MARKET, COST_MODEL, costs)
+        total = sum(costs.values())
+        text = (
+            f"{sum(map(abs, held.values())):,} lots held by {account.name} are closed out off the "
+            f"books, at a cost of {money(total)}."
+        )
+        if to_deliver:
+            text += f" Of these, {to_deliver:,} had expired, and their delivery passes on."
+        context.records.tell("liquidation", account.name, text, total)
+
+    def _hand_over(
+        self, account: Account, taker: str, method: str, costs_cents: Mapping[Contract, int]
+    ) -> None:
+        """Move these contracts to another account at present prices, and pay it their costs."""
+        context, house, giver = self._context, self._context.house, account.name
+        day, held = context.valuation.today, house.commitments(giver)
+        for contract, cents in costs_cents.items():
+            price, is_delivery = (
+                context.valuation.price(contract),
+                contract in house.deliveries.of(giver),
             )
-            total += cents
-        self.hand_over(account, MARKET)
-        if held:
-            text = (
-                f"{sum(abs(lots) for _, lots in held):,} lots held by {account.name} are closed "
-                f"out off the books, at a cost of {money(total)}."
+            if is_delivery:
+                house.deliveries.hand_over(contract, giver, taker)
+            else:
+                house.hand_over(day, contract, giver, taker, price)
+            house.charge(day, CashFlowKind.LIQUIDATION_COST, contract.symbol, giver, taker, cents)
+            row = CloseOutRow(
+                context.clock.now_ns,
+                day,
+                giver,
+                taker,
+                DELIVERY if is_delivery else method,
+                contract.symbol,
+                held[contract],
+                price,
+                cents,
             )
-            context.records.tell("liquidation", account.name, text, total)
-
-    def _through_books(self, account: Account) -> Steps:
-        """Work off an equal share each slice. Time in a halt does not count against the limit."""
-        context, settings = self._context, self._context.settings
-        slice_ns = settings.slice_seconds * SECOND_NS
-        most_slices = -(-settings.liquidation_minutes * MINUTE_NS // slice_ns)
-        at_start: dict[Contract, int] = {}
-        slices = 0
-        while (states := self._states(account)) and slices < most_slices:
-            if not at_start:
-                text = f"The forced sale of the positions of {account.name} begins in the books."
-                context.records.tell("liquidation", account.name, text)
-            slices += Trading.YES in states.values()
-            for contract, state in states.items():
-                at_start.setdefault(contract, abs(self._lots(account, contract)))
-                to_keep = at_start[contract] * max(0, settings.liquidation_slices - slices)
-                if state is Trading.YES:
-                    self._send(account, contract, to_keep // settings.liquidation_slices)
-            yield context.clock.at(context.clock.now_ns + slice_ns, Step.LIQUIDATION)
-        for contract in at_start:
-            context.market.liquidate(account.name, contract, 0)
-        if at_start:
-            sold = sum(lots - abs(self._lots(account, each)) for each, lots in at_start.items())
-            text = f"{sold:,} lots held by {account.name} have been closed out in the books."
-            context.records.tell("liquidation", account.name, text)
-            self._request_cycle("a forced sale")
-
-    def _states(self, account: Account) -> dict[Contract, Trading]:
-        context = self._context
-        context.market.catch_up()
-        held = sorted(context.house.positions.of(account.name))
-        states = {contract: context.market.trading(contract) for contract in held}
-        return {contract: state for contract, state in states.items() if state is not Trading.NO}
-
-    def _lots(self, account: Account, contract: Contract) -> int:
-        self._context.market.catch_up()
-        return self._context.house.positions.of(account.name).get(contract, 0)
-
-    def _send(self, account: Account, contract: Contract, lots_to_keep: int) -> None:
-        held = self._lots(account, contract)
-        lots = max(0, abs(held) - lots_to_keep)
-        self._context.market.liquidate(account.name, contract, -lots if held > 0 else lots)
+            context.records.close_outs.append(row)

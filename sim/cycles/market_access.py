@@ -1,5 +1,6 @@
 """What the margin workflow needs from the run around it."""
 
+from datetime import date
 from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
@@ -34,8 +35,14 @@ class MarketAccess(Protocol):
     def is_live(self) -> bool:
         """True from a traded day's first open until that day has been settled."""
 
-    def live_price(self, contract: Contract) -> Decimal | None:
-        """The present price of a future with a book, or None to keep its last settlement."""
+    def live_price(self, future: Contract) -> Decimal | None:
+        """An outright future's price on the live curve, or None to keep its last settlement."""
+
+    def fix_settlement(self, contract: Contract, day: date) -> bool:
+        """Make a day's settlement ready for the pricer. False if trades have yet to decide it."""
+
+    def unpriced_until_ns(self, account: str) -> int | None:
+        """When the account's TAS and TAM trades will all have become positions, if any has not."""
 
     def trading(self, contract: Contract) -> Trading:
         """`NO` if the contract has no book with a crowd in it now."""
@@ -63,8 +70,16 @@ class NoTrading:
         """Never."""
         return False
 
-    def live_price(self, contract: Contract) -> Decimal | None:
+    def live_price(self, future: Contract) -> Decimal | None:
         """There is none."""
+        return None
+
+    def fix_settlement(self, contract: Contract, day: date) -> bool:
+        """All the prices were known beforehand."""
+        return True
+
+    def unpriced_until_ns(self, account: str) -> int | None:
+        """There are no trades."""
         return None
 
     def trading(self, contract: Contract) -> Trading:

@@ -1,9 +1,11 @@
 """What the margin workflow writes down: balances at each cycle, calls, and a plain timeline."""
 
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 from clearing.calls import Call
+from clearing.house import Price
 from clearing.membership import Account, Member, Membership
 from rulebook.clock import from_ns
 from rulebook.rounding import dollars
@@ -21,12 +23,14 @@ class MarginRow(NamedTuple):
     origin: str
     maintenance_cents: int
     initial_cents: int
+    delivery_margin_cents: int
 
 
 class BalanceRow(NamedTuple):
     """An account's money at a cycle.
 
-    `cash_need` is initial margin plus losses so far: all that it must have found by now.
+    `result` is the whole gain, and `cash_result` the part of it that has been paid. `cash_need` is
+    initial margin less the cash result, since margin already allows for the value of options.
     """
 
     time_ns: int
@@ -40,6 +44,8 @@ class BalanceRow(NamedTuple):
     result_cents: int
     funding_cents: int
     cash_need_cents: int
+    cash_result_cents: int
+    option_value_cents: int
 
 
 class MemberRow(NamedTuple):
@@ -72,6 +78,41 @@ class CallRow(NamedTuple):
     paid_cents: int
     status: str
     closed_ns: int | None
+
+
+class MarkRow(NamedTuple):
+    """The price at which a cycle valued a contract that somebody held."""
+
+    time_ns: int
+    date: date
+    cycle: str
+    symbol: str
+    price: Decimal
+
+
+class CloseOutRow(NamedTuple):
+    """A position or a delivery that left a failed account off the books, for a `cost`."""
+
+    time_ns: int
+    date: date
+    account: str
+    taker: str
+    method: str
+    symbol: str
+    quantity: int
+    price: Decimal
+    cost_cents: int
+
+
+class EfrpRow(NamedTuple):
+    time_ns: int
+    date: date
+    buyer: str
+    seller: str
+    symbol: str
+    quantity: int
+    price: Decimal
+    after_expiry: bool
 
 
 class TimelineRow(NamedTuple):
@@ -118,6 +159,9 @@ class Journal:
         self.margin: list[MarginRow] = []
         self.balances: list[BalanceRow] = []
         self.members: list[MemberRow] = []
+        self.marks: list[MarkRow] = []
+        self.close_outs: list[CloseOutRow] = []
+        self.efrps: list[EfrpRow] = []
         self.timeline: list[TimelineRow] = []
         self._clock = clock
         self._membership = membership
@@ -126,12 +170,18 @@ class Journal:
         """Add to the timeline."""
         self.timeline.append(TimelineRow(self._clock.now_ns, event, account, amount_cents, text))
 
-    def snapshot(self, day: date, cycle: str) -> None:
+    def snapshot(self, day: date, cycle: str, price: Price) -> None:
         """Write down where every account and member stands."""
         stamp = (self._clock.now_ns, day, cycle)
+        held = self._membership.house.positions.contracts()
+        self.marks += [MarkRow(*stamp, contract.symbol, price(contract)) for contract in held]
         for account in self._membership.accounts.values():
             origin = "house" if account.is_house else "customer"
-            margins = (account.maintenance_cents, account.initial_cents)
+            margins = (
+                account.maintenance_cents,
+                account.initial_cents,
+                account.delivery_margin_cents,
+            )
             self.margin.append(
                 MarginRow(*stamp, account.name, account.member.name, origin, *margins)
             )
@@ -140,7 +190,8 @@ class Journal:
 
     def _balance(self, stamp: tuple[int, date, str], account: Account) -> BalanceRow:
         membership = self._membership
-        result = membership.house.result_cents(account.name)
+        house = membership.house
+        cash_result = house.cash_result_cents(account.name)
         return BalanceRow(
             *stamp,
             account=account.name,
@@ -148,9 +199,11 @@ class Journal:
             collateral_cents=account.collateral_cents,
             equity_cents=membership.equity(account),
             excess_cents=membership.excess(account),
-            result_cents=result,
+            result_cents=house.result_cents(account.name),
             funding_cents=account.funding_cents,
-            cash_need_cents=max(0, account.initial_cents - result),
+            cash_need_cents=max(0, account.initial_cents - cash_result),
+            cash_result_cents=cash_result,
+            option_value_cents=house.positions.option_value_cents(account.name),
         )
 
     def _member(self, stamp: tuple[int, date, str], member: Member) -> MemberRow:

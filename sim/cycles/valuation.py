@@ -4,15 +4,20 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 
-from clearing.house import Price
 from clearing.intraday import intraday_price
-from clearing.margin.model import MarginModel, assess
-from clearing.margin.request import MarginRequest, Portfolios
+from clearing.margin.model import DELIVERY, MarginModel, assess
+from clearing.margin.option_value import NET_OPTION_VALUE
+from clearing.margin.request import Margin, MarginRequest, Portfolios
 from clearing.margin.settings import MarginSettings
+from clearing.margin.snapshot import Snapshot
 from clearing.marks import Pricer
 from clearing.membership import Account, Member, Membership, Party
 from rulebook.contracts import Contract
+from rulebook.sessions import session
+from sim.clock import Clock
 from sim.cycles.market_access import MarketAccess
+
+_NO_MARGIN = Margin(0, 0)
 
 
 class Valuation:
@@ -25,8 +30,10 @@ class Valuation:
         model: MarginModel,
         settings: MarginSettings,
         market: MarketAccess,
+        clock: Clock,
     ) -> None:
         self.settled_day = date.min
+        self.last_day = date.max
         self.basis: list[str] = []
         self._membership = membership
         self._calendar = membership.house.catalogue.calendar()
@@ -34,6 +41,8 @@ class Valuation:
         self._model = model
         self._settings = settings
         self._market = market
+        self._clock = clock
+        self._before_shock: Snapshot | None = None
         self._settlements: dict[Contract, tuple[date, Decimal]] = {}
         self._settled_request: MarginRequest | None = None
 
@@ -49,12 +58,39 @@ class Valuation:
             kept = self._settlements[contract] = day, self._pricer.mark(contract, day).price
         return kept[1]
 
-    def prices(self) -> Price:
-        """Every contract's price as of this instant."""
-        if not self._market.is_live():
-            return self.last_settlement
-        live = self._market.live_price
-        return lambda contract: intraday_price(self._pricer, contract, self.settled_day, live)
+    def is_settlement_ahead(self) -> bool:
+        """False once the run's last day has been settled."""
+        return self.settled_day < self.last_day
+
+    def has_expired(self, contract: Contract) -> bool:
+        """Trading in a contract ends at the settlement time of its last day."""
+        return contract.last_trade <= self._latest_fixed_day()
+
+    def price(self, contract: Contract) -> Decimal:
+        """A contract's price at this instant. One that has expired stands at its final price."""
+        day, is_live = self._latest_fixed_day(), self._market.is_live()
+        if day == self.settled_day and not is_live:
+            return self.last_settlement(contract)
+        self._market.fix_settlement(contract, day)
+        if not is_live:
+            return self._pricer.mark(contract, day).price
+        return intraday_price(self._pricer, contract, day, self._market.live_price)
+
+    def coming_move_cents(self, contract: Contract) -> int:
+        """What a lot with no live price will gain by today's settlement; 0 if that is not known."""
+        catalogue, today = self._pricer.catalogue, self.today
+        keys = self._pricer.exposures(contract, self.settled_day)
+        legs = (catalogue.contract(key) for key in keys if key not in catalogue.assessments)
+        if any(self._market.live_price(leg) is not None for leg in legs):
+            return 0
+        if not self._market.fix_settlement(contract, today):
+            return 0
+        lot_value = contract.product.lot_value_cents
+        return lot_value(self._pricer.mark(contract, today).price) - lot_value(self.price(contract))
+
+    def keep_scan_ranges(self) -> None:
+        """From now on, no scan range is less than at the last settlement."""
+        self._before_shock = self._request({}, live=False).snapshot
 
     def set_margins(
         self, parties: Iterable[Party], *, settled: bool = False, rates_day: date | None = None
@@ -62,11 +98,11 @@ class Valuation:
         """Work out the margin of these parties, and of each account under a member among them."""
         parties = list(parties)
         members = [party for party in parties if isinstance(party, Member)]
-        held = self._membership.house.positions.of
+        held = self._membership.house.commitments
         accounts = [party for party in parties if isinstance(party, Account)]
         accounts += [account for member in members for account in member.accounts]
         portfolios = {
-            account.name: {each.symbol: lots for each, lots in sorted(held(account.name).items())}
+            account.name: {each.symbol: lots for each, lots in held(account.name).items()}
             for account in accounts
         }
         portfolios |= {member.name: self._membership.house_portfolio(member) for member in members}
@@ -79,14 +115,23 @@ class Valuation:
             if not self.basis:
                 self.basis = sorted({line for each in margins.values() for line in each.basis})
         for party in (*accounts, *members):
-            margin = margins.get(party.name)
-            party.maintenance_cents = party.initial_cents = (
-                margin.maintenance_cents if margin else 0
-            )
+            margin = margins.get(party.name, _NO_MARGIN)
+            party.maintenance_cents = party.initial_cents = margin.maintenance_cents
+            party.delivery_margin_cents = margin.components_cents.get(DELIVERY, 0)
+            options = margin.components_cents.get(NET_OPTION_VALUE, 0)
+            party.risk_margin_cents = margin.maintenance_cents - options
         # Hedgers and members pay no more than maintenance to begin with.
         for account in accounts:
             if account.name in margins and not (account.hedger or account.is_house):
                 account.initial_cents = margins[account.name].initial_cents
+
+    def _latest_fixed_day(self) -> date:
+        """Today from its settlement time, although its close is still to come."""
+        if not self.is_settlement_ahead():
+            return self.settled_day
+        today = self.today
+        is_fixed = self._clock.now_ns >= session(self._calendar, today).settle_ns
+        return today if is_fixed else self.settled_day
 
     def _request(
         self, portfolios: Portfolios, *, live: bool, rates_day: date | None = None
@@ -95,6 +140,12 @@ class Valuation:
             # Each deadline asks again at the same settlements, so the work on prices is kept.
             if self._settled_request is None or self._settled_request.day != self.settled_day:
                 self._settled_request = MarginRequest(self.settled_day, {}, self._pricer)
-            return self._settled_request.about(portfolios)
-        day, prices = (self.today, self._market.live_price) if live else (self.settled_day, None)
-        return MarginRequest(day, portfolios, self._pricer, live=prices, rates_day=rates_day)
+            request = self._settled_request.about(portfolios)
+        else:
+            day, prices = (
+                (self.today, self._market.live_price) if live else (self.settled_day, None)
+            )
+            request = MarginRequest(day, portfolios, self._pricer, live=prices, rates_day=rates_day)
+        if request.snapshot is not self._before_shock:
+            request.snapshot.before_shock = self._before_shock
+        return request

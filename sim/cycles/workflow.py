@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 import simpy
 
 from clearing.calls import Calls
 from clearing.deliveries import DeliveryRow
-from clearing.house import ClearingHouse, ExerciseRow, PositionRow
+from clearing.house import ClearingHouse, ExerciseRow, PositionRow, Price
 from clearing.ledger import CashFlow, Transfer
 from clearing.margin.model import MarginModel
 from clearing.margin.settings import MarginSettings
@@ -19,7 +20,7 @@ from clearing.membership import Account
 from clearing.position_limits import BreachRow, breaches
 from clearing.waterfall import DefaultRow, Waterfall, WaterfallRow, WaterfallTerms
 from rulebook.clock import MINUTE_NS, to_ns
-from rulebook.errors import InputError, InputWarning
+from rulebook.errors import InputError, InputWarning, InvariantError
 from rulebook.rounding import to_cents
 from sim.clock import Clock, Step, Steps
 from sim.cycles import instructions as dated
@@ -63,7 +64,7 @@ class MarginWorkflow:
         settings, market, clock = settings or HouseSettings(), market or NoTrading(), Clock(env)
         self._margin = margin or MarginSettings()
         self.membership = membership = enrol(house, accounts, members, settings, clock.now_ns)
-        valuation = Valuation(membership, pricer, model, self._margin, market)
+        valuation = Valuation(membership, pricer, model, self._margin, market, clock)
         records = rows.Journal(clock, membership)
         self._context = context = ClearingContext(
             clock, house, membership, Calls(membership), valuation, records, settings, market
@@ -76,11 +77,11 @@ class MarginWorkflow:
             settings.gains_haircut_cap,
         )
         self._calendar = house.catalogue.calendar()
-        self._waterfall = Waterfall(membership, terms, self._calendar, clock.now_ns)
+        self._waterfall = Waterfall(membership, context.calls, terms, self._calendar, clock.now_ns)
         self._liquidation = Liquidation(context, self.request_cycle)
         self._collection: Collection = Collection(context, lambda party: self._defaults.fail(party))
         self._defaults = DefaultManagement(
-            context, self._waterfall, self._liquidation, self._collection.review
+            context, self._waterfall, self._liquidation, self._collection
         )
         self._pricer = pricer
         self._accounts = accounts
@@ -95,13 +96,17 @@ class MarginWorkflow:
         """Where the figures of the first margins came from, in words."""
         return self._context.valuation.basis
 
-    def open(self, prior_day: date, last_day: date = date.max) -> None:
+    @property
+    def close_outs(self) -> Sequence[rows.CloseOutRow]:
+        return self._context.records.close_outs
+
+    def open(self, prior_day: date, last_day: date) -> None:
         """Carry the positions in at the settlement of `prior_day`.
 
         Those of unstated means put up initial margin now. Nobody is called until the first cycle.
         """
         context = self._context
-        context.valuation.settled_day = prior_day
+        context.valuation.settled_day, context.valuation.last_day = prior_day, last_day
         dated.check_instructions(context, self._instructions, context.valuation.today, last_day)
         carry_in(context.house, self._accounts, prior_day, context.valuation.last_settlement)
         context.valuation.set_margins(self.membership.members.values(), settled=True)
@@ -109,7 +114,11 @@ class MarginWorkflow:
             if party.unlimited:
                 cents = self.membership.shortfall(party)
                 self.membership.pay_in(context.clock.now_ns, "funding", party, cents)
-        context.records.snapshot(prior_day, OPENING)
+        self._snapshot(prior_day, OPENING, context.valuation.last_settlement)
+
+    def keep_scan_ranges(self) -> None:
+        """Let no later price lower a scan range from where it now stands."""
+        self._context.valuation.keep_scan_ranges()
 
     def begin_day(self, day: date) -> None:
         """Schedule a trade date's intraday cycles and instructions."""
@@ -133,7 +142,7 @@ class MarginWorkflow:
         context.market.catch_up()
         context.house.settle(day, lambda contract: self._pricer.mark(contract, day))
         previous_day, context.valuation.settled_day = context.valuation.settled_day, day
-        self._call(day, END_OF_DAY)
+        self._call(day, END_OF_DAY, context.valuation.last_settlement)
         holdings = [
             (self._owner(account), held)
             for name, account in self.membership.accounts.items()
@@ -161,6 +170,9 @@ class MarginWorkflow:
             "margin": TypedRows(rows.MarginRow, records.margin),
             "balances": TypedRows(rows.BalanceRow, records.balances),
             "members": TypedRows(rows.MemberRow, records.members),
+            "marks": TypedRows(rows.MarkRow, records.marks),
+            "efrps": TypedRows(rows.EfrpRow, records.efrps),
+            "close_outs": TypedRows(rows.CloseOutRow, records.close_outs),
             "calls": TypedRows(rows.CallRow, [rows.call_row(call) for call in context.calls.made]),
             "defaults": TypedRows(DefaultRow, self._waterfall.defaults),
             "waterfall": TypedRows(WaterfallRow, self._waterfall.rows),
@@ -172,13 +184,15 @@ class MarginWorkflow:
         holder = account.member if account.is_house else account
         return self._owners.get(account.name) or holder.name
 
-    def _call(self, day: date, cycle: str) -> None:
+    def _call(self, day: date, cycle: str, price: Price) -> None:
         context = self._context
         context.valuation.set_margins(self.membership.members.values(), settled=cycle == END_OF_DAY)
         self._collection.review(cycle, self._collection.parties())
-        self._waterfall.note_sound_members()
-        self._defaults.close_late_positions()
-        context.records.snapshot(day, cycle)
+        self._snapshot(day, cycle, price)
+
+    def _snapshot(self, day: date, cycle: str, price: Price) -> None:
+        self._waterfall.note_cycle(self._context.clock.now_ns)
+        self._context.records.snapshot(day, cycle, price)
 
     def _is_live(self, day: date) -> bool:
         return self._context.valuation.today == day and self._context.market.is_live()
@@ -186,11 +200,12 @@ class MarginWorkflow:
     def _live_cycle(self, day: date, cycle: str) -> None:
         context = self._context
         context.market.catch_up()
-        context.house.pay_variation(day, context.valuation.prices())
+        price = cache(context.valuation.price)
+        context.house.pay_variation(day, price)
         self._next_ad_hoc_ns = (
             context.clock.now_ns + context.settings.ad_hoc_gap_minutes * MINUTE_NS
         )
-        self._call(day, cycle)
+        self._call(day, cycle, price)
 
     def _intraday_cycle(self, day: date, time_ns: int) -> Steps:
         yield self._context.clock.at(time_ns, Step.CYCLE)
@@ -243,9 +258,11 @@ class MarginWorkflow:
 
     def _finish(self) -> Steps:
         context = self._context
-        self._liquidation.settled(last=True)
         before = len(context.house.ledger.transfers), len(context.records.timeline)
         yield from context.clock.drain()
         context.house.check()
+        for name, account in self.membership.accounts.items():
+            if account.failed and context.house.commitments(name):
+                raise InvariantError(f"{name!r} has failed, and still holds something")
         if before != (len(context.house.ledger.transfers), len(context.records.timeline)):
-            context.records.snapshot(context.valuation.today, CLOSING)
+            self._snapshot(context.valuation.today, CLOSING, context.valuation.last_settlement)

@@ -93,6 +93,10 @@ class SettlementPrices:
                 for key, needed_on in self.pricer.needs(contract, day):
                     if self._is_hole(contract, day, key, needed_on):
                         holes[key].add(needed_on)
+            if self.pricer.missing == "error":
+                for key, needed_on in self.pricer.assessment_holes(contract, last):
+                    if key in self._last_given:
+                        holes[key].add(needed_on)
         if holes:
             raise InputError(self._hole(key, days) for key, days in sorted(holes.items()))
 
@@ -106,6 +110,11 @@ class SettlementPrices:
         """A contract's price on a day whose settlement time has come."""
         self._fill(contract, day)
         return self.pricer.mark(contract, day).price
+
+    def is_known(self, contract: Contract, day: date) -> bool:
+        """Whether every price that a day's mark reads has been given or fixed already."""
+        needs = self.pricer.needs(contract, day)
+        return all(self.history.get(key, on) for key, on in needs if on == day)
 
     def settlement(self, future: Contract, day: date) -> Decimal | None:
         """The price of a future with prices of its own, on a day that is past; None if unknown."""

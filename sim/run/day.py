@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
 
-from clearing.intraday import intraday_price
+from orderbook.messages import Records, TradeKind, rows
 from rulebook.contracts import Contract, Instrument
 from rulebook.sessions import Session
 from sim.clock import Steps
@@ -16,6 +15,8 @@ from sim.crowd.flow import DayFlow
 from sim.crowd.impact import Impact
 from sim.crowd.market_watch import MarketWatch, QuoteRow
 from sim.crowd.process import Crowd
+from sim.crowd.values import CrowdValues
+from sim.prices.live_curve import LiveCurve, TradedMonths
 from sim.prices.settlements import SettlementPrices
 from sim.randomness import stream
 from sim.scenario.inputs import Inputs
@@ -23,7 +24,7 @@ from sim.scenario.plan import Plan, contracts_in
 from sim.traders.process import TraderProcess
 from sim.trading.exchange import Exchange
 from sim.trading.executions import execute
-from sim.trading.live_market import LiveMarket
+from sim.trading.live_market import CrowdedBook, LiveMarket
 from sim.trading.settlement_window import SettlementWindow
 
 
@@ -52,16 +53,21 @@ class TradingDay:
         self._day = session.trade_date
         self._prior_day: date = run.inputs.catalogue.calendar().shift(self._day, -1)
         self._prior = run.prices.prior_settlements(self._day)
-        self._dealer = Dealer(run.exchange, self._value)
+        self._traded = TradedMonths(session.settle_ns, self._now_ns)
+        self._informed = self._traded.prices
+        self._curve = LiveCurve(
+            run.prices, session, self._now_ns, lambda each: self._informed(each)
+        )
+        self._dealer = Dealer(run.exchange, self._curve.price)
         self._crowd_books: set[int] = set()
 
     def trade(self, on_progress: Callable[[float], None]) -> Steps:
         run, session = self._run, self._session
         exchange, scenario = run.exchange, run.inputs.scenario
-        exchange.day, exchange.on_visit = self._day, self._visit
+        exchange.day, exchange.on_visit, exchange.on_trades = self._day, self._visit, self._note
         exchange.market.begin_day(session, self._prior, scenario.limits, scenario.rules)
         exchange.keep_deadline()
-        window = SettlementWindow(exchange, run.prices, session)
+        window = SettlementWindow(exchange, run.prices, self._curve, session)
         processes = [
             *(self._crowd(on_progress) if self._futures else ()),
             *(trader.trade(session) for trader in run.traders),
@@ -75,10 +81,10 @@ class TradingDay:
         ]
         running = [exchange.env.process(process) for process in processes]
         yield exchange.at(session.periods[0].open_ns)
-        run.live_market.live = True
+        run.live_market.curve = self._curve
         yield exchange.env.all_of([*running, exchange.at(session.close_ns)])
         run.live_market.catch_up()
-        run.live_market.live, run.live_market.crowd_books = False, {}
+        run.live_market.curve, run.live_market.crowd_books = None, {}
         exchange.on_trades, exchange.on_visit = lambda _trades: None, exchange.market.add
 
     def _crowd(self, on_progress: Callable[[float], None]) -> list[Steps]:
@@ -88,7 +94,11 @@ class TradingDay:
         plan = CrowdPlan(
             run.inputs, described, self._futures, run.prices, clock, exchange.market.add
         )
-        run.live_market.crowd_books = {each: exchange.market.add(each) for each in self._futures}
+        run.live_market.crowd_books = {
+            each.instrument: CrowdedBook(each.flow.book, round(each.flow.daily_deviation))
+            for each in plan.books
+            if isinstance(each.instrument, Contract)
+        }
         self._crowd_books = {each.flow.book for each in plan.books}
         flow = DayFlow(
             clock,
@@ -101,6 +111,7 @@ class TradingDay:
         )
         impact = Impact(plan.books, scenario.flow)
         exchange.on_trades = impact.add
+        self._informed = CrowdValues(plan, impact, clock, self._now_ns).prices
         headline = plan.headline()
         large_move = scenario.clearing_house.ad_hoc_move
         watch = MarketWatch(exchange, clock, headline, run.quotes, large_move, run.request_cycle)
@@ -132,17 +143,14 @@ class TradingDay:
             self._dealer.quote(instrument, book)
         return book
 
-    def _value(self, contract: Contract) -> Decimal:
-        return intraday_price(self._run.prices.pricer, contract, self._prior_day, self._live)
+    def _note(self, trades: Records) -> None:
+        """On a day with no crowd, the outright trades on the screen make the curve."""
+        market = self._run.exchange.market
+        for trade in rows(trades[trades["trade_kind"] <= TradeKind.IMPLIED]):
+            future = market.instruments[trade.book]
+            if isinstance(future, Contract) and future.product.is_outright:
+                price = market.to_price(trade.book, trade.price)
+                self._traded.add(future, trade.time_ns, price, trade.quantity)
 
-    def _live(self, future: Contract) -> Decimal | None:
-        """A month with no crowd has moved as far as the nearest month that has one."""
-        live_market, prices = self._run.live_market, self._run.prices
-        months = [each for each in self._futures if each.product.code == future.product.code]
-        if not months:
-            return None
-        nearest = min(months, key=lambda each: abs(each.month - future.month))
-        price = live_market.live_price(nearest)
-        if price is None:
-            return None
-        return prices.mark(future, self._prior_day) + price - self._prior[nearest.symbol]
+    def _now_ns(self) -> int:
+        return self._run.exchange.now_ns

@@ -12,6 +12,7 @@ from operator import attrgetter
 import msgspec
 import numpy as np
 
+from clearing.waterfall import haircut_outside
 from orderbook.messages import TradeKind
 from rulebook.clock import from_ns
 from rulebook.contracts import Contract
@@ -84,7 +85,7 @@ class FinalPrice(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class AccountResult(msgspec.Struct, frozen=True, kw_only=True):
-    """A named account at the end of the run, in dollars."""
+    """A named account at the end of the run, in dollars. `result` counts open options."""
 
     account: str
     member: str
@@ -92,6 +93,7 @@ class AccountResult(msgspec.Struct, frozen=True, kw_only=True):
     peak_cash_need: Decimal
     calls: int
     failed: bool
+    cash_result: Decimal
 
 
 def digest_of(run: FinishedRun) -> str:
@@ -193,7 +195,13 @@ def accounts_of(run: FinishedRun) -> Iterator[AccountResult]:
             peak_cash_need=dollars(needs[name]),
             calls=calls[name],
             failed=account.failed,
+            cash_result=dollars(run.exchange.house.cash_result_cents(name)),
         )
+
+
+def haircut_outside_book(run: FinishedRun) -> Decimal:
+    rows = run.workflow.tables()["waterfall"].rows
+    return dollars(haircut_outside(rows, run.workflow.membership.accounts))
 
 
 def halted_time(halts: Iterable[HaltEntry]) -> datetime.timedelta:

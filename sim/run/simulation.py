@@ -72,7 +72,7 @@ class _Run:
         self._env = simpy.Environment(session(self._calendar, plan.prior_day).close_ns)
         market = Market(catalogue, engine=inputs.engine, implieds=scenario.flow.implieds)
         self._exchange = exchange = Exchange(self._env, market, ClearingHouse(catalogue))
-        live_market = LiveMarket(exchange)
+        live_market = LiveMarket(exchange, plan, prices)
         self._workflow = MarginWorkflow(
             self._env,
             exchange.house,

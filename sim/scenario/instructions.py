@@ -40,7 +40,7 @@ class Offset(_Dated, frozen=True, kw_only=True):
 
 
 class Efrp(_Dated, frozen=True, kw_only=True):
-    """Exchange futures for a related position. The price defaults to the last settlement."""
+    """Exchange futures for a related position. The price defaults to the present one."""
 
     buyer: str = MARKET
     seller: str = MARKET

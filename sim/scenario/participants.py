@@ -12,6 +12,7 @@ from clearing.house import RESERVED_NAMES
 from rulebook.errors import InputError
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
+CloseOutPrice = Literal["worse", "last", "next_settlement"]
 Minutes = Annotated[int, Meta(ge=1, le=10_000)]
 Lots = Annotated[int, Meta(ge=-(10**9), le=10**9)]
 
@@ -103,7 +104,7 @@ class HouseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     liquidation_slices: Annotated[int, Meta(ge=1, le=10_000)] = 10
     slice_seconds: Annotated[int, Meta(ge=1, le=86_400)] = 60
     liquidation_minutes: Minutes = 240
-    close_out_price: Literal["last", "next_settlement"] = "last"
+    close_out_price: CloseOutPrice = "worse"
     spread_ticks: Decimal = Decimal(1)
     impact_ticks: Decimal = Decimal(1)
 

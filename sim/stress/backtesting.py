@@ -1,6 +1,7 @@
 """A margin model set against each day's loss, with the positions at the same nearby ranks."""
 
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -13,11 +14,15 @@ from sim.run.simulation import Progress
 from sim.scenario.inputs import Inputs
 from sim.stress.book import AsOf, books_of, contracts_held
 from sim.stress.cleared_days import pricer_of
+from sim.stress.mapping import add_strike_prices
 from sim.stress.modes import window_days
 from sim.stress.subject import Subject
-from sim.stress.window import add_strike_prices
+
+Stretch = tuple[date, date]
 
 _WARM_UP = timedelta(days=400)
+_LONGEST_GAP = timedelta(days=14)  # a shorter one is a hole, which the `missing` option can fill
+_MOST_NAMED = 4
 
 
 class BacktestFigures(Struct, frozen=True):
@@ -27,13 +32,17 @@ class BacktestFigures(Struct, frozen=True):
 
 
 class Backtested(NamedTuple):
-    """With `skips_warm_up`, the first prices were left to calibrate the model."""
+    """With `skips_warm_up`, the first prices were left to calibrate the model.
+
+    `left_out` are the stretches of prices that a gap cuts off from those that were used.
+    """
 
     as_of: AsOf
     figures: BacktestFigures
     tables: dict[str, TypedRows]
     periods: int
     skips_warm_up: bool
+    left_out: list[Stretch]
 
 
 class _StatisticsRow(NamedTuple):
@@ -57,15 +66,22 @@ def backtested(
     if not inputs.history.series():
         raise InputError("a backtest needs past prices; give a file with the `prices` option")
     as_of = subject.as_of(given)
-    earliest, latest = _span(inputs, as_of.day)
+    stretches = _stretches(inputs, as_of.day)
+    earliest, latest = max(stretches, key=lambda stretch: _overlap(stretch, first, last))
+    left_out = [
+        stretch
+        for stretch in stretches
+        if stretch != (earliest, latest) and _overlap(stretch, first, last) >= timedelta()
+    ]
     skips_warm_up = first is None and earliest + _WARM_UP < (last or latest)
     if skips_warm_up:
         first = earliest + _WARM_UP
     days = window_days(inputs, first or earliest, last or latest)
     if days[0] < earliest or latest < days[-1]:
+        spans = " and ".join(f"from {start} to {end}" for start, end in stretches[-_MOST_NAMED:])
         raise InputError(
-            f"the positions have prices from {earliest} to {latest}; keep the `start` option and "
-            "the `end` option within those, or add prices"
+            f"the positions have prices {spans}; keep the `start` option and the `end` option "
+            "within days that have no gap, or add prices"
         )
     history = inputs.history.copy()
     add_strike_prices(history, inputs, as_of.day)
@@ -84,11 +100,15 @@ def backtested(
         "backtest_days": TypedRows(BacktestDay, result.days),
     }
     figures = BacktestFigures(days[0], days[-1], settings.confidence)
-    return Backtested(as_of, figures, tables, result.statistics[0].days, skips_warm_up)
+    return Backtested(as_of, figures, tables, result.statistics[0].days, skips_warm_up, left_out)
 
 
-def _span(inputs: Inputs, as_of: date) -> tuple[date, date]:
-    """The days that the files share, among the products that the positions are priced from."""
+def _overlap(stretch: Stretch, first: date | None, last: date | None) -> timedelta:
+    return min(stretch[1], last or date.max) - max(stretch[0], first or date.min)
+
+
+def _stretches(inputs: Inputs, as_of: date) -> list[Stretch]:
+    """The runs of days that the files share, among the series that price the positions."""
     pricer = pricer_of(inputs, inputs.history)
     keys = {key for contract in contracts_held(inputs) for key, _ in pricer.needs(contract, as_of)}
     known = {series: inputs.history.days(series) for series in sorted(set(map(series_of, keys)))}
@@ -96,7 +116,12 @@ def _span(inputs: Inputs, as_of: date) -> tuple[date, date]:
         raise InputError(
             f"the price files have no {', '.join(absent)}; add some with the `prices` option"
         )
-    return max(days[0] for days in known.values()), min(days[-1] for days in known.values())
+    shared = sorted(set.intersection(*map(set, known.values())))
+    if not shared:
+        raise InputError(f"the price files have no day with all of {', '.join(known)}; add some")
+    gaps = [(day, later) for day, later in pairwise(shared) if later - day > _LONGEST_GAP]
+    starts, ends = [shared[0], *(gap[1] for gap in gaps)], [*(gap[0] for gap in gaps), shared[-1]]
+    return list(zip(starts, ends, strict=True))
 
 
 def _row(found: BacktestStatistics) -> _StatisticsRow:

@@ -15,7 +15,7 @@ from sim.cycles.deadlines import OPENING
 from sim.scenario.inputs import Inputs
 from sim.stress.base_market import BaseMarket
 from sim.stress.cleared_days import Cleared
-from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, option_values_cents
+from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS
 from sim.stress.shocks import Move, clear_shock
 from sim.sweep.runner import Job, grid
 
@@ -115,11 +115,12 @@ def _accounts_alone(inputs: Inputs, wanted: Sequence[Breakage]) -> Inputs:
 def _broken(cleared: Cleared) -> Iterator[Breakage]:
     tables, membership = cleared.workflow.tables(), cleared.workflow.membership
     initial = {r.account: r.initial_cents for r in tables["margin"].rows if r.cycle == OPENING}
-    options = {account: cents for (_, account), cents in option_values_cents(cleared).items()}
     for name, cents in initial.items():
+        # Margin is net of option value, so it stands against the cash lost less the options left.
+        options = membership.house.positions.option_value_cents(name)
         if membership.accounts[name].failed:
             yield Breakage("account", name, MISSES_CALL)
-        if cents + membership.house.result_cents(name) + options.get(name, 0) < 0:
+        if cents + membership.house.cash_result_cents(name) + options < 0:
             yield Breakage("account", name, LOSES_MARGIN)
     yield from (Breakage("member", row.member, DEFAULTS) for row in tables["defaults"].rows)
     for event, layers in ((FUND_DRAWN, FUND_LAYERS), (FUND_USED_UP, BEYOND_FUND_LAYERS)):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 from typing import NamedTuple
 
 import simpy
@@ -16,7 +17,17 @@ from sim.clock import Steps
 from sim.cycles.workflow import MarginWorkflow
 from sim.scenario.inputs import Inputs
 
-Rolls = Mapping[date, Mapping[Contract, Contract]]
+Rolls = Mapping[date, Mapping[str, Mapping[Contract, int]]]  # the lots that each account buys
+
+
+class RollRow(NamedTuple):
+    """Lots bought at a close to keep a mapped position at its nearby rank."""
+
+    date: date
+    account: str
+    symbol: str
+    quantity: int
+    price: Decimal
 
 
 class Cleared(NamedTuple):
@@ -24,6 +35,7 @@ class Cleared(NamedTuple):
 
     workflow: MarginWorkflow
     pricer: Pricer
+    rolls: list[RollRow]
 
 
 def pricer_of(inputs: Inputs, history: PriceHistory) -> Pricer:
@@ -38,9 +50,9 @@ def clear_days(
     history: PriceHistory,
     *,
     rolls: Rolls | None = None,
-    volatilities: Volatilities | None = None,
+    shocked: Volatilities | None = None,
 ) -> Cleared:
-    """Clear the scenario's days. `volatilities` take over once the opening margin is set."""
+    """Clear the scenario's days. `shocked` are a shock's volatilities, from the opening on."""
     scenario, calendar, days = inputs.scenario, inputs.catalogue.calendar(), inputs.trade_dates()
     prior_day = calendar.shift(days[0], -1)
     env = simpy.Environment(session(calendar, prior_day).close_ns)
@@ -56,31 +68,38 @@ def clear_days(
         margin=scenario.margin,
     )
 
+    cleared = Cleared(workflow, pricer, [])
+
     def steps() -> Steps:
         workflow.open(prior_day, days[-1])
-        pricer.volatilities = volatilities or pricer.volatilities
+        if shocked is not None:
+            pricer.volatilities = shocked
+            workflow.keep_scan_ranges()
         for day in days:
             workflow.begin_day(day)
             yield env.timeout(session(calendar, day).close_ns - env.now)
-            _roll(house, pricer, day, (rolls or {}).get(day, {}))
+            _roll(house, cleared, day, (rolls or {}).get(day, {}))
             workflow.end_day(day)
         yield workflow.finish()
 
     env.run(env.process(steps()))
-    return Cleared(workflow, pricer)
+    return cleared
 
 
 def _roll(
-    house: ClearingHouse, pricer: Pricer, day: date, rolls: Mapping[Contract, Contract]
+    house: ClearingHouse, cleared: Cleared, day: date, trades: Mapping[str, Mapping[Contract, int]]
 ) -> None:
     """Trade out of each month and into the next, at the day's settlements and at no cost."""
-    holdings = [
-        (account, old, lots)
-        for old in rolls
-        for account, lots in house.positions.holders(old).items()
-        if account != MARKET
-    ]
-    for account, old, lots in holdings:
-        for contract, bought in ((old, -lots), (rolls[old], lots)):
-            sides = (account, MARKET) if bought > 0 else (MARKET, account)
-            house.book_trade(day, contract, *sides, abs(lots), pricer.mark(contract, day).price)
+    accounts = cleared.workflow.membership.accounts
+    takers = {row.account: row.taker for row in cleared.workflow.close_outs}
+    for account, bought in sorted(trades.items()):
+        holder = account
+        while holder in takers:
+            holder = takers[holder]
+        if holder == MARKET or (accounts[holder].failed and not house.positions.of(holder)):
+            continue
+        for contract, lots in bought.items():
+            price = cleared.pricer.mark(contract, day).price
+            sides = (holder, MARKET) if lots > 0 else (MARKET, holder)
+            house.book_trade(day, contract, *sides, abs(lots), price)
+            cleared.rolls.append(RollRow(day, holder, contract.symbol, lots, price))

@@ -19,6 +19,7 @@ from sim.cycles.workflow import TypedRows
 from sim.scenario.participants import Funded
 from sim.stress.book import books_of
 from sim.stress.cleared_days import pricer_of
+from sim.stress.close_out_choice import ChoiceOutcome, other_choices
 from sim.stress.modes import Stressed
 from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, CaseOutcome, CoverRow, NeedRow
 
@@ -58,6 +59,7 @@ class _CaseAccountRow(NamedTuple):
     result_cents: int
     calls: int
     closed_out: bool
+    cash_result_cents: int
 
 
 class _PriceRow(NamedTuple):
@@ -111,8 +113,11 @@ class StressFigures(Struct, frozen=True, kw_only=True):
     default_loss: Decimal
     failures: list[MissedCall]
     waterfall: dict[str, Decimal]
+    unpaid_assessments: Decimal
+    haircut_outside_book: Decimal
     fund: FundFigures
     cover_two: CoverTwoFigures
+    other_close_outs: list[ChoiceOutcome]
 
 
 def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
@@ -127,6 +132,7 @@ def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
             a.result_cents,
             a.calls,
             a.closed_out,
+            a.cash_result_cents,
         )
         for case, outcome in stressed.cases.items()
         for a in outcome.accounts
@@ -166,6 +172,8 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
             for each in worst.failures
         ],
         waterfall={layer: dollars(cents) for layer, cents in worst.layers_cents.items()},
+        unpaid_assessments=dollars(worst.unpaid_assessments_cents),
+        haircut_outside_book=dollars(worst.haircut_outside_book_cents),
         fund=fund,
         cover_two=CoverTwoFigures(
             amount=dollars(cover.cover_two_cents),
@@ -174,6 +182,7 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
             members=[name for name in (cover.first_member, cover.second_member) if name],
             covered=dollars(cover.cover_two_cents) <= fund.size,
         ),
+        other_close_outs=other_choices(stressed.inputs, stressed.trial),
     )
 
 

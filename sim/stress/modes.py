@@ -14,12 +14,14 @@ from sim.stress import breaking, intervals
 from sim.stress.base_market import BaseMarket
 from sim.stress.book import AsOf
 from sim.stress.breaking import STEPS
+from sim.stress.cleared_days import RollRow
+from sim.stress.mapping import MappingRow
 from sim.stress.outcome import CaseOutcome, Trial, try_prices
 from sim.stress.paths import RandomPaths
 from sim.stress.shocks import STANDARD_GRID, Shock, clear_shock, read_shocks, shock_name
 from sim.stress.subject import Subject
 from sim.stress.sweeping import Sweeping
-from sim.stress.window import MappingRow, through_window
+from sim.stress.window import through_window
 from sim.sweep.runner import grid
 
 
@@ -78,7 +80,10 @@ def history(
         cases={name: window.trial.outcome},
         worst=name,
         trial=window.trial,
-        tables={"mapping": TypedRows(MappingRow, window.mapping)},
+        tables={
+            "mapping": TypedRows(MappingRow, window.mapping),
+            "rolls": TypedRows(RollRow, window.trial.cleared.rolls),
+        },
     )
 
 

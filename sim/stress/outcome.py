@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from clearing.waterfall import Layer, StressLoss, cover_two
+from clearing.cover_two import StressLoss, cover_two
+from clearing.waterfall import Layer, haircut_outside
 from sim.cycles.deadlines import CLOSING, END_OF_DAY, OPENING, due_ns
 from sim.scenario.inputs import Inputs
 from sim.stress.book import all_without_limit
@@ -19,7 +20,7 @@ BEYOND_FUND_LAYERS = tuple(Layer)[tuple(Layer).index(Layer.ASSESSMENTS) :]
 
 
 class NeedRow(NamedTuple):
-    """Initial margin plus losses so far, which an account must have found by `due`."""
+    """Initial margin plus cash losses so far, which an account must have found by `due`."""
 
     date: date
     time_ns: int
@@ -29,6 +30,7 @@ class NeedRow(NamedTuple):
     initial_cents: int
     result_cents: int
     cash_need_cents: int
+    cash_result_cents: int
 
 
 class CoverRow(NamedTuple):
@@ -49,6 +51,7 @@ class AccountOutcome(Struct, frozen=True):
     result_cents: int
     calls: int
     closed_out: bool
+    cash_result_cents: int
 
 
 class Failure(Struct, frozen=True):
@@ -61,7 +64,11 @@ class Failure(Struct, frozen=True):
 
 
 class CaseOutcome(Struct, frozen=True):
-    """`peak_need_cents` is of all the accounts together. `layers_cents` is the waterfall's use."""
+    """`peak_need_cents` is of all the accounts together.
+
+    `layers_cents` is what each layer of the waterfall really paid, and adds up to the default loss.
+    An assessment that its member could not pay went down the waterfall again, and counts there.
+    """
 
     accounts: list[AccountOutcome]
     peak_need_cents: int
@@ -71,6 +78,8 @@ class CaseOutcome(Struct, frozen=True):
     default_loss_cents: int
     layers_cents: dict[str, int]
     cover_two: CoverRow
+    unpaid_assessments_cents: int
+    haircut_outside_book_cents: int
 
     def failed(self, level: str) -> list[str]:
         return [failure.name for failure in self.failures if failure.level == level]
@@ -98,29 +107,21 @@ class Trial(NamedTuple):
     held_on: Cleared
     needs: list[NeedRow]
     covers: list[CoverRow]
+    clear: Callable[[Inputs], Cleared]
 
 
 def try_prices(inputs: Inputs, clear: Callable[[Inputs], Cleared]) -> Trial:
     """Clear with the stated funds. A failure hides later needs, so then clear again without."""
     cleared = clear(inputs)
     tables = {name: table.rows for name, table in cleared.workflow.tables().items()}
-    membership = cleared.workflow.membership
-    failures = [
-        Failure(
-            row.time_ns,
-            row.account,
-            "member" if row.account in membership.members else "customer",
-            row.amount_cents,
-        )
-        for row in tables["timeline"]
-        if row.event == "miss"
-    ]
-    failures.sort(key=lambda failure: (failure.time_ns, -failure.unpaid_cents))
+    membership, failures = cleared.workflow.membership, failures_of(cleared)
     held_on = clear(all_without_limit(inputs)) if failures else cleared
     needs, covers = list(_needs(inputs, held_on)), list(_covers(held_on))
     layers = dict.fromkeys((layer.value for layer in Layer), 0)
     for row in tables["waterfall"]:
         layers[row.layer] += row.amount_cents
+    unpaid = sum(row.passed_on_cents for row in tables["defaults"])
+    layers[Layer.ASSESSMENTS] -= unpaid
     outcome = CaseOutcome(
         list(_accounts(cleared, needs, Counter(call.account for call in tables["calls"]))),
         *_peak_of_all(needs),
@@ -129,8 +130,26 @@ def try_prices(inputs: Inputs, clear: Callable[[Inputs], Cleared]) -> Trial:
         default_loss_cents=sum(row.loss_cents - row.passed_on_cents for row in tables["defaults"]),
         layers_cents=layers,
         cover_two=max(covers, key=lambda row: row.cover_two_cents),
+        unpaid_assessments_cents=unpaid,
+        haircut_outside_book_cents=haircut_outside(tables["waterfall"], membership.accounts),
     )
-    return Trial(outcome, cleared, held_on, needs, covers)
+    return Trial(outcome, cleared, held_on, needs, covers, clear)
+
+
+def failures_of(cleared: Cleared) -> list[Failure]:
+    membership = cleared.workflow.membership
+    failures = [
+        Failure(
+            row.time_ns,
+            row.account,
+            "member" if row.account in membership.members else "customer",
+            row.amount_cents,
+        )
+        for row in cleared.workflow.tables()["timeline"].rows
+        if row.event == "miss"
+    ]
+    failures.sort(key=lambda failure: (failure.time_ns, -failure.unpaid_cents))
+    return failures
 
 
 def _needs(inputs: Inputs, cleared: Cleared) -> Iterator[NeedRow]:
@@ -154,6 +173,7 @@ def _needs(inputs: Inputs, cleared: Cleared) -> Iterator[NeedRow]:
                 margin.initial_cents,
                 balance.result_cents,
                 balance.cash_need_cents,
+                balance.cash_result_cents,
             )
 
 
@@ -166,8 +186,10 @@ def _accounts(
     for name, own in rows.items():
         peak = max(own, key=lambda row: row.cash_need_cents)
         failed = cleared.workflow.membership.accounts[name].failed
-        result = own[-1].result_cents
-        yield AccountOutcome(name, peak.cash_need_cents, peak.due_ns, result, calls[name], failed)
+        result, cash_result = own[-1].result_cents, own[-1].cash_result_cents
+        yield AccountOutcome(
+            name, peak.cash_need_cents, peak.due_ns, result, calls[name], failed, cash_result
+        )
 
 
 def _peak_of_all(needs: Sequence[NeedRow]) -> tuple[int, int]:
@@ -179,20 +201,6 @@ def _peak_of_all(needs: Sequence[NeedRow]) -> tuple[int, int]:
     return sum(row.cash_need_cents for row in peak), min(row.due_ns for row in peak)
 
 
-def option_values_cents(cleared: Cleared) -> Counter[tuple[date, str]]:
-    """What each account's options are worth at each close; short ones count against it."""
-    pricer, values = cleared.pricer, Counter[tuple[date, str]]()
-    lot_values: dict[tuple[date, str], int] = {}
-    for day, account, symbol, lots in cleared.workflow.tables()["positions"].rows:
-        contract = pricer.catalogue.contract(symbol)
-        if contract.is_option:
-            if (day, symbol) not in lot_values:
-                price = pricer.mark(contract, day).price
-                lot_values[day, symbol] = contract.product.lot_value_cents(price)
-            values[day, account] += lots * lot_values[day, symbol]
-    return values
-
-
 def _covers(cleared: Cleared) -> Iterator[CoverRow]:
     """Margin is net of option value, so it stands against the cash lost less the options left."""
     tables, closes = cleared.workflow.tables(), (OPENING, END_OF_DAY)
@@ -201,10 +209,11 @@ def _covers(cleared: Cleared) -> Iterator[CoverRow]:
         rows = (row for row in tables[table].rows if row.cycle in closes)
         return {(row.date, getattr(row, key)): getattr(row, value) for row in rows}
 
-    results = by_close("balances", "account", "result_cents")
+    results = by_close("balances", "account", "cash_result_cents")
+    options = by_close("balances", "account", "option_value_cents")
     margins = by_close("margin", "account", "maintenance_cents")
     house_margins = by_close("members", "member", "house_margin_cents")
-    options, membership = option_values_cents(cleared), cleared.workflow.membership
+    membership = cleared.workflow.membership
     for eve, day in pairwise(sorted({day for day, _ in results})):
         losses = {
             name: results[eve, name] - results[day, name] - options[day, name]

@@ -58,6 +58,8 @@ def _from_history(market: BaseMarket) -> tuple[Floats, Floats, str] | None:
     )
     if min(len(each.rows) for each in changes.values()) < LEAST_DAYS:
         return None
+    for each in changes.values():
+        each.warn_if_old(market.as_of)
     decay = inputs.scenario.margin.decay
     ranked = [(changes[base.commodity.code], base.rank) for base in market.prices]
     past = np.array([each.filtered(rank, decay)[-LEAST_DAYS:] for each, rank in ranked])

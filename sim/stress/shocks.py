@@ -120,4 +120,4 @@ def clear_shock(market: BaseMarket, shock: Shock, inputs: Inputs) -> Cleared:
         raise InputError(
             f"the shock {shock_name(shock)} takes volatility to 1,000% a year or more; give less"
         ) from None
-    return clear_days(inputs, market.moved(np.array(moves, dtype=float)), volatilities=shocked)
+    return clear_days(inputs, market.moved(np.array(moves, dtype=float)), shocked=shocked)

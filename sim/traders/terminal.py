@@ -100,7 +100,7 @@ class Terminal:
 
     def result(self) -> Decimal:
         """The dollars that the account's positions had paid it by the last clearing cycle."""
-        return dollars(self._exchange.house.result_cents(self.account))
+        return dollars(self._exchange.house.cash_result_cents(self.account))
 
     def buy(
         self, symbol: str, quantity: int, price: Price | None = None, **terms: Unpack[TermArguments]

@@ -12,6 +12,7 @@ from rulebook.contracts import Contract, Spread, TradeAt
 from rulebook.rounding import round_nearest
 from rulebook.sessions import Session
 from sim.clock import Clock, Step, Steps
+from sim.prices.live_curve import LiveCurve
 from sim.prices.settlements import COMPLEX, SettlementPrices
 from sim.trading.exchange import Exchange
 
@@ -21,11 +22,14 @@ _ON_SCREEN = (TradeKind.REGULAR, TradeKind.AUCTION, TradeKind.IMPLIED)
 class SettlementWindow:
     """The settlement window and the markers of one trade date."""
 
-    def __init__(self, exchange: Exchange, prices: SettlementPrices, session: Session) -> None:
+    def __init__(
+        self, exchange: Exchange, prices: SettlementPrices, curve: LiveCurve, session: Session
+    ) -> None:
         self._exchange = exchange
         self._market = exchange.market
         self._catalogue = exchange.house.catalogue
         self._prices = prices
+        self._curve = curve
         self._session = session
         self._day = session.trade_date
 
@@ -51,7 +55,7 @@ class SettlementWindow:
         self._price("settlement", {future.symbol: mark(future, self._day) for future in awaited})
 
     def markers(self) -> Iterator[Steps]:
-        """A process for each marker, which is its last minute's average price."""
+        """A process for each marker, which is its last minute's average price, or the curve's."""
         listed = {
             terms.marker: TradeAt(terms.code, (), terms).marker_ns(self._session)
             for terms in self._catalogue.trade_at.values()
@@ -66,9 +70,7 @@ class SettlementWindow:
             trades = self._exchange.tape.trades(since_ns=time_ns - MINUTE_NS)
             trades = trades[trades["time_ns"] < time_ns]
             window = self._window(self._market.add(future), trades, time_ns - MINUTE_NS)
-            prior_day = self._catalogue.calendar().shift(self._day, -1)
-            choices = window.average, window.last, self._prices.mark(future, prior_day)
-            price = next(choice for choice in choices if choice is not None)
+            price = self._curve.price(future) if window.average is None else window.average
             prices[future.symbol] = round_nearest(price, future.tick)
         self._price(marker, prices)
 

@@ -219,13 +219,13 @@ def test_what_is_open_after_the_last_trade_is_delivered(expired):
     assert expired.flows("a") == [(may(31), "variation", "HOM11", 10 * 658 * 420)]
 
 
-def efrp(bench, at, sides, lots, price=None):
+def efrp(bench, at, sides, lots, above_cents=0):
     day = date(2011, 6, 1)
-    bench.house.efrp_after_expiry(to_ns(day, at), day, contract("HOM11"), sides, lots, price)
+    bench.house.efrp_after_expiry(to_ns(day, at), day, contract("HOM11"), sides, lots, above_cents)
 
 
 def test_an_efrp_before_two_o_clock_releases_both_sides(expired):
-    efrp(expired, time(13, 59, 59), ("b", "a"), 4, Decimal("3.0573"))
+    efrp(expired, time(13, 59, 59), ("b", "a"), 4, 10 * 420)
     rows = expired.house.deliveries.rows()
     assert [(row.quantity, row.efrp_quantity) for row in rows] == [(6, 4), (-6, -4)]
     assert expired.flows("a")[-1] == (date(2011, 6, 1), "efrp", "HOM11", 4 * 10 * 420)

@@ -95,10 +95,19 @@ def test_a_day_without_an_assessment_is_dropped_and_listed(mark):
     )
 
 
-def test_a_gap_longer_than_a_holiday_is_doubted(mark):
+@pytest.mark.parametrize("days", [(25, 26, 27, 28), (11, 12, 13), (4, 6, 11, 13, 18)])
+def test_more_days_without_an_assessment_than_holidays_explain_are_a_hole(mark, days):
+    prices = history(without=[(GULF, day) for day in days], **{GULF: "3"})
+    with pytest.raises(InputError, match=f"no price for {GULF} on 2013-06-{days[0]:02}.*drop"):
+        mark("LTM13", 28, prices)
+
+
+@pytest.mark.parametrize(("missing", "status"), [("drop", "dropped"), ("carry", "carried")])
+def test_a_hole_in_an_assessment_is_filled_as_the_user_says_with_a_warning(mark, missing, status):
     prices = history(without=[(GULF, day) for day in (25, 26, 27, 28)], **{GULF: "3"})
     with pytest.warns(InputWarning, match="no price from 2013-06-25 on"):
-        mark("LTM13", 28, prices)
+        working = mark("LTM13", 28, prices, missing=missing).working
+    assert [each.status for each in working if each.symbol == GULF][-5:] == ["fixed", *[status] * 4]
 
 
 @pytest.mark.parametrize("day", [14, 28])

@@ -169,7 +169,7 @@ def test_a_failed_run_is_reported_and_left_out_of_its_pair(day):
         ({"rules": "2013,2013"}, "same value twice"),
         ({"models": "span,var"}, "unknown margin model"),
         ({"models": "span,hvar", "model": "span"}, "both set and varied"),
-        ({"rules": "2013", "workers": 2, "cluster": ""}, "a --cluster has its own"),
+        ({"rules": "2013", "workers": 2, "cluster": ""}, "a cluster has its own"),
         ({"rules": "2013", "seeds": 0}, "--seeds is 0"),
         ({"vary": {"limits.halt_second": [1, 2]}}, "halt_second"),
         ({"vary": {"seed": [1, 2]}}, "same seeds"),

@@ -92,7 +92,8 @@ def test_bad_options(files, options, message):
 def test_the_last_day_is_the_default_and_an_ended_contract_is_named(files):
     with pytest.warns(InputWarning, match="HON13 has ended by the close of 2013-06-28"):
         (account,) = margin(**files("a,HON13,1"))
-    assert account.maintenance == 0
+    # A delivery: 6% of 42,000 gallons at $3.01, rounded up, and a fifth more in the spot month.
+    assert account.components["delivery"] == account.maintenance == Decimal(7586) * 12 / 10
 
 
 def test_an_option_that_expires_in_the_money_is_margined_as_its_futures(tmp_path):
@@ -103,7 +104,7 @@ def test_an_option_that_expires_in_the_money_is_margined_as_its_futures(tmp_path
     books += ("futures,HON13,10", "futures,CLN13,-10")
     books += ("hedged,CHN13 C20.00,10", "hedged,HON13,-10", "hedged,CLN13,10")
     (tmp_path / "held.csv").write_text("\n".join(("account,symbol,quantity", *books)))
-    with pytest.warns(InputWarning, match="futures that an exercise gives are margined"):
+    with pytest.warns(InputWarning, match="futures that an exercise gives"):
         accounts = margin(tmp_path / "held.csv", prices=tmp_path / "prices.csv")
     owed = {each.account: each.maintenance for each in accounts}
     assert owed["call"] == owed["put"] == owed["futures"] > 0

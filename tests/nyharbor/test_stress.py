@@ -202,8 +202,9 @@ def test_the_example_ends_as_its_story_says_in_both_commands():
     ran = run("stress-example")
     with pytest.warns(InputWarning, match="assumed or simulated, not real"):
         stressed = stress(start="2026-03-03", end="2026-03-09")
-    # 800 lots lose $19 a barrel, close out at 30 ticks, and have $9 million behind them.
-    assert stressed.summary["default_loss"] == "6440000.00"
+    # 800 lots lose $19 a barrel and $1.50 more on the day that they are closed out, at 30 ticks.
+    # They have $9 million behind them.
+    assert stressed.summary["default_loss"] == "7640000.00"
     assert stressed.summary["failures"][0]["name"] == "macro fund"
     for name in ("calls", "waterfall", "cash_flows"):
         assert stressed.tables[name].equals(ran.tables[name])
@@ -237,19 +238,19 @@ def test_a_scenarios_traded_day_gives_needs_within_the_day():
         ({"shocks": "volatility=+9000%"}, "1,000% a year"),
         ({"shocks": "level=5%", "paths": 3}, "one at a time: --shock, --paths"),
         ({"start": "2013-06-04"}, "needs both ends"),
-        ({"start": "2013-06-05", "end": "2013-06-04"}, "is before --from"),
+        ({"start": "2013-06-05", "end": "2013-06-04"}, "is before the `start` option"),
         ({"start": "2013-06-08", "end": "2013-06-09"}, "no trade date"),
-        ({"start": "2020-04-01", "end": "2020-04-30"}, "give them with --prices"),
+        ({"start": "2020-04-01", "end": "2020-04-30"}, "give them with the `prices` option"),
         ({"paths": 0}, "--paths is 0"),
         ({"days": 3}, "add --paths"),
         ({"backtest": True}, "needs past prices"),
-        ({"date": "2013-06-08"}, "use --date 2013-06-07"),
+        ({"date": "2013-06-08"}, "`date` option to 2013-06-07"),
         ({"date": "2013-06-20"}, "CLN13 stopped trading on 2013-06-20"),
         ({"changes": {"accounts": []}}, "no account holds anything"),
         ({"changes": {"accounts.long.member": "thim"}}, "names the member 'thim'"),
     ],
 )
-def test_bad_input_is_refused_with_its_mend(firm, options, said):
+def test_bad_input_is_refused_with_its_remedy(firm, options, said):
     with pytest.raises(InputError, match=said):
         stress(firm, **options)
 

@@ -1,9 +1,12 @@
 """The report's money: each account's cash, margin and calls, and who pays for a default."""
 
+from decimal import Decimal
+
 import polars as pl
 
 from nyharbor.report import charts
 from nyharbor.report.charts import BLUE, COLOURS, GREY, INK, VERMILION, line, points
+from nyharbor.report.defaults import close_out_note, outside_book
 from nyharbor.report.page import Block, Chart, Folded, Section, Table, Text
 from nyharbor.report.run.view import RunView, wall
 from nyharbor.report.wording import day_text, money, quoted, round_money, time_text, words
@@ -26,18 +29,20 @@ _LAYERS = {
 def accounts_section(run: RunView) -> Section:
     if not run.accounts:
         return Section("", [])
-    numeric = ("Gain or loss", "Peak cash need", "Calls")
+    has_options = any(each.result != each.cash_result for each in run.accounts)
+    numeric = ("Gain or loss", "Of which cash", "Peak cash need", "Calls")
     rows = (
         (
             *(each.account, each.member, money(each.result)),
+            money(each.cash_result) if has_options else "",
             *(money(each.peak_cash_need), each.calls, "closed out" if each.failed else ""),
         )
         for each in run.accounts
     )
     note = (
-        "Cash need is initial margin plus losses so far: all that the account must have found by "
-        "then. Equity is cash plus collateral. An option's premium counts as it is paid, and the "
-        "value of an option still held does not count."
+        "The gain or loss counts options still held at their marks. Cash need is initial margin "
+        "plus cash losses so far: all that the account must have found by then. Equity is cash "
+        "plus collateral; the value of options is allowed for in the margin."
     )
     columns = ("Account", "Clearing member", *numeric, "Outcome")
     blocks: list[Block] = [Table(columns, rows, numeric, source="balances"), Text(note, "note")]
@@ -79,6 +84,28 @@ def calls_section(run: RunView) -> Section:
     return Section("Margin calls" if calls.height else "Clearing members", blocks)
 
 
+def close_outs_section(run: RunView) -> Section:
+    close_outs = run.tables["close_outs"]
+    if close_outs.is_empty():
+        return Section("", [])
+    numeric = ("Lots", "Price", "Cost")
+    rows = (
+        (
+            *(time_text(row["time"])[:-3], row["account"], row["taker"], words(row["method"])),
+            *(row["symbol"], f"{row['quantity']:+,}", run.price(row["symbol"], row["price"])),
+            money(row["cost"]),
+        )
+        for row in close_outs.iter_rows(named=True)
+    )
+    columns = ("Time, New York", "Account", "Taken by", "How", "Contract", *numeric)
+    note = close_out_note(run.summary.scenario.clearing_house.close_out_price)
+    waits = run.tables["timeline"].filter(event="close_out_wait")["amount"]
+    if len(waits):
+        note += f" Waiting for a settlement added {money(sum(waits, Decimal()))} to the losses."
+    table = Table(columns, rows, numeric, source="close_outs")
+    return Section("Close-outs off the books", [table, Text(note, "note")])
+
+
 def waterfall_section(run: RunView) -> Section:
     defaults, waterfall = run.tables["defaults"], run.tables["waterfall"]
     if defaults.is_empty():
@@ -86,6 +113,15 @@ def waterfall_section(run: RunView) -> Section:
     numeric = ("Loss", "Of which an unpaid assessment")
     rows = [(time_text(t), name, money(loss), money(on)) for t, name, loss, on in defaults.rows()]
     blocks: list[Block] = [Table(("Time, New York", "Member", *numeric), rows, numeric)]
+    if passed_on := sum(defaults["passed_on"], Decimal()):
+        text = (
+            f"The losses include {money(passed_on)} of assessments that went unpaid, and so went "
+            f"down the waterfall twice. Counted once, the loss is "
+            f"{money(sum(defaults['loss'], Decimal()) - passed_on)}."
+        )
+        blocks.append(Text(text))
+    if run.summary.haircut_outside_book:
+        blocks.append(Text(outside_book(run.summary.haircut_outside_book)))
     paid = waterfall.filter(pl.col("amount") > 0)
     if paid.height:
         numeric = ("Available", "Paid")

@@ -1,7 +1,8 @@
 """The report's expiries: final prices with their working, exercises, deliveries and breaches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
+from typing import Any
 
 import polars as pl
 
@@ -47,7 +48,7 @@ def deliveries_section(run: RunView) -> Section:
     numeric = ("Lots", "Price", "Contract value")
     rows = (
         (
-            *(row["account"], row["symbol"], "takes" if row["quantity"] > 0 else "makes"),
+            *(row["account"], row["symbol"], _duty(row)),
             *(f"{abs(row['quantity']):,}", run.price(row["symbol"], row["price"])),
             money(row["contract_value"]),
             " to ".join(day_text(row[key]) for key in ("first_day", "last_day") if row[key]),
@@ -56,12 +57,19 @@ def deliveries_section(run: RunView) -> Section:
     )
     columns = ("Account", "Contract", "Delivery", *numeric, "Window")
     note = (
-        "These positions were still open after the last trade. Their value is reported, and is "
-        "not paid through the ledger. The other sides are in the deliveries table."
+        "These positions were still open after the last trade. They carry margin until they are "
+        "delivered. Their value is reported, and is not paid through the ledger. The other sides "
+        "are in the deliveries table."
     )
     return Section(
         "Deliveries", [Table(columns, rows, numeric, source="deliveries"), Text(note, "note")]
     )
+
+
+def _duty(row: Mapping[str, Any]) -> str:
+    if row["quantity"]:
+        return "takes" if row["quantity"] > 0 else "makes"
+    return "passed on" if row["transferred_quantity"] else "released by EFRP"
 
 
 def breaches_section(run: RunView) -> Section:

@@ -16,7 +16,12 @@ from nyharbor.report.page import (
     Text,
     render_page,
 )
-from nyharbor.report.run.accounts import accounts_section, calls_section, waterfall_section
+from nyharbor.report.run.accounts import (
+    accounts_section,
+    calls_section,
+    close_outs_section,
+    waterfall_section,
+)
 from nyharbor.report.run.expiries import breaches_section, deliveries_section, finals_section
 from nyharbor.report.run.halts import halts_section
 from nyharbor.report.run.opening import opening, provenance
@@ -27,7 +32,16 @@ from nyharbor.report.wording import count, day_text, duration, listed, words
 from nyharbor.results.run import RunSummary
 
 _OPEN_EVENTS, _MOST_EVENTS = 50, 400
-_GRAVE = ("default", "waterfall", "miss", "liquidation", "port", "auction", "customer_loss")
+_GRAVE = (
+    "default",
+    "waterfall",
+    "miss",
+    "liquidation",
+    "close_out_wait",
+    "port",
+    "auction",
+    "customer_loss",
+)
 _ROUTINE = ("credit", "cycle")
 
 
@@ -50,6 +64,7 @@ def run_report(summary: RunSummary, tables: Mapping[str, pl.DataFrame]) -> str:
         record_section(run),
         accounts_section(run),
         calls_section(run),
+        close_outs_section(run),
         waterfall_section(run),
         finals_section(run),
         deliveries_section(run),

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from clearing.waterfall import Layer
+from nyharbor.report.defaults import outside_book
 from nyharbor.report.stress.view import Row, StressView
 from nyharbor.report.wording import day_text, hour, listed, round_money
 from sim.stress.breaking import FUND_USED_UP
@@ -17,7 +19,7 @@ def answers(stress: StressView, margin_model: str) -> dict[str, str]:
             f"{margin_model}, added over the accounts."
         ),
         "cash": _cash(stress),
-        "first_to_fail": _failures(stress) + _nearest(stress),
+        "first_to_fail": _failures(stress) + _other_close_outs(stress) + _nearest(stress),
         "fund": f"{_fund(stress)}{_how_often(stress)} {_cover_two(stress)}",
     }
 
@@ -44,7 +46,7 @@ def _cash(stress: StressView) -> str:
         f"At most {round_money(stress.figures.peak_cash_need)}"
         f"{_under(stress, stress.figures.peak_case)}, "
         f"by {hour(stress.figures.needed_by)} New York time. "
-        "That is initial margin plus losses, with the opening margin included."
+        "That is initial margin plus cash losses, with the opening margin included."
     )
     for row in stress.rows("quantiles"):
         if (row["measure"], row["account"], row["percentile"]) == ("peak_cash_need", None, 95):
@@ -91,12 +93,36 @@ def _fund(stress: StressView) -> str:
         return "It is not tested, since no member's capital is stated, and so none can default."
     if not stress.figures.defaults:
         return f"Yes. No member defaults, and its {size} is untouched."
-    used, beyond = round_money(fund.used), round_money(fund.beyond)
-    if fund.holds:
-        return f"Yes. The default loss is {loss}{where}, and {used} of the fund's {size} is used."
+    figures = stress.figures
+    own = round_money(figures.waterfall[Layer.DEFAULTER_MARGIN])
+    text = (
+        f"{'Yes' if fund.holds else 'No'}. The default loss is {loss}{where}. Of that, the "
+        f"defaulters' own margin and capital pay {own}, and the fund pays {round_money(fund.used)} "
+        f"of its {size}."
+    )
+    if not fund.holds:
+        text += f" The other {round_money(fund.beyond)} falls on assessments and the layers below."
+    if figures.haircut_outside_book:
+        text += f" {outside_book(figures.haircut_outside_book)}"
+    return text
+
+
+def _other_close_outs(stress: StressView) -> str:
+    """Where the price at which failed accounts are closed changes the answer, say so."""
+    figures, text = stress.figures, ""
+    failed = {each.name for each in figures.failures}
+    for other in figures.other_close_outs:
+        changes = []
+        if spared := sorted(failed.difference(other.failed)):
+            changes.append(f"{listed(spared)} would not fail")
+        if added := [name for name in other.failed if name not in failed]:
+            changes.append(f"{listed(added)} would fail too")
+        if other.default_loss != figures.default_loss:
+            changes.append(f"the default loss would be {round_money(other.default_loss)}")
+        setting = f"clearing_house.close_out_price={other.close_out_price}"
+        text += f" With {setting}, {', and '.join(changes)}."
     return (
-        f"No. The default loss is {loss}{where}. The fund of {size} is used up, and {beyond} "
-        "falls on assessments and the layers below them."
+        f" The price at which failed accounts are closed changes the answer.{text}" if text else ""
     )
 
 

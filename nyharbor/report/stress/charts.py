@@ -60,7 +60,7 @@ def cash_needs(title: str, needs: pl.DataFrame) -> Chart:
         "showlegend": True,
     }
     shown = f" The {MOST_LINES} largest accounts are drawn." if len(largest) > MOST_LINES else ""
-    return Chart(title, data, layout, f"Initial margin plus losses so far.{shown}", height=380)
+    return Chart(title, data, layout, f"Initial margin plus cash losses so far.{shown}", height=380)
 
 
 def needs_and_funds(accounts: pl.DataFrame) -> Chart:

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from nyharbor.report.defaults import close_out_note
 from nyharbor.report.wording import count, listed, round_money
 from rulebook.errors import InputWarning
 from sim.scenario.participants import HouseSettings
@@ -19,8 +20,8 @@ from sim.stress.paths import DEGREES_OF_FREEDOM
 from sim.stress.subject import Subject
 
 _MAPPING = (
-    "Each position keeps its nearby rank. An option keeps its distance from the money, and a "
-    "balance-of-month contract its start day."
+    "Each future keeps its nearby rank, and a balance-of-month contract its start day. An option "
+    "goes with its underlying month, and keeps its distance from the money."
 )
 _YEAR_DAYS = 250
 
@@ -42,8 +43,12 @@ def backtest_notes(subject: Subject, tested: Backtested) -> Iterator[str]:
     yield (
         f"Margin is set at each close, and tested against the loss of the next "
         f"{'day' if horizon == 1 else f'{horizon} days'}. {_MAPPING} "
-        "A month is held through its last settlement. Funds and members play no part."
+        "A month is held through its last settlement, but an account rolls a product early when "
+        "one of its options on it expires. Funds and members play no part."
     )
+    if tested.left_out:
+        spans = listed([str(a) if a == b else f"{a} to {b}" for a, b in tested.left_out])
+        yield f"The prices have gaps. The longest stretch without one is tested, and not {spans}."
     if tested.skips_warm_up:
         yield "The first 13 months of prices only calibrate the model; --from sets that."
     if tested.periods < _YEAR_DAYS:
@@ -55,7 +60,8 @@ def _window_notes(stressed: Stressed) -> Iterator[str]:
         yield (
             f"The positions are mapped to the months of the window. {_MAPPING} When a product's "
             "front month expires, it takes its last settlement, and then all that product's "
-            "positions roll one month out, at no cost."
+            "positions roll one month out, at no cost. An option that expires sooner is held until "
+            "then as the futures that it is worth, or as nothing if it is out of the money."
         )
     else:
         yield (
@@ -69,7 +75,7 @@ def _shock_notes(stressed: Stressed) -> Iterator[str]:
         f"A shock is the move of one day, {stressed.inputs.scenario.start}. Level moves each price "
         "by a share of itself. Curve moves the front month in dollars a barrel, and each later "
         "month by half as much as the one before. Crack moves refined products against crude, in "
-        "dollars a barrel. Volatility scales that of every option."
+        "dollars a barrel. Volatility scales that of every option. No shock lowers a scan range."
     )
     if not stressed.is_standard_grid:
         yield (
@@ -136,12 +142,12 @@ def _members_of_unstated_means(scenario: Scenario) -> list[str]:
 
 def _trading_notes(original: Scenario, scenario: Scenario) -> Iterator[str]:
     terms = scenario.clearing_house
-    price = "last" if terms.close_out_price == "last" else "next"
     yield (
         f"A day that is not traded has one cycle, at the close. Its calls are due on the next "
         f"business day, at {terms.customer_due:%H:%M} for customers and {terms.member_due:%H:%M} "
-        f"for members. Whoever misses one is closed out at the {price} settlement, less a cost."
+        f"for members."
     )
+    yield close_out_note(terms.close_out_price)
     if scenario.days:
         yield f"Traded, with intraday cycles: {listed([str(day.date) for day in scenario.days])}."
     left_out = [

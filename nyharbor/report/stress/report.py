@@ -57,15 +57,17 @@ def _cash(stress: StressView) -> list[Block]:
         "Default loss": round_money(stress.figures.default_loss),
         "Cover 2": round_money(stress.figures.cover_two.amount),
     }
+    numeric = ["Initial margin", "Result so far", "Of which cash", "Cash need"]
+    cycles = needs.select(
+        "due", "cycle", "account", "initial", "result", "cash_result", "cash_need"
+    )
     by_hour = Table(
-        ["Due", "Cycle", "Account", "Initial margin", "Result so far", "Cash need"],
+        ["Due", "Cycle", "Account", *numeric],
         (
             (hour(due), words(cycle), account, *map(money, amounts))
-            for due, cycle, account, *amounts in needs.drop("date", "time")
-            .select("due", pl.exclude("due"))
-            .iter_rows()
+            for due, cycle, account, *amounts in cycles.iter_rows()
         ),
-        numeric=["Initial margin", "Result so far", "Cash need"],
+        numeric=numeric,
         source="cash_needs",
     )
     drawn = [charts.needs_and_funds(stress.tables["accounts"])]
@@ -129,7 +131,7 @@ def _fund(stress: StressView) -> list[Block]:
         blocks.append(charts.cover_two(stress))
     if stress.figures.default_loss:
         heading = Heading(stress.case_title("The waterfall"))
-        blocks += [heading, charts.waterfall(stress), sheets.waterfall(stress)]
+        blocks += [heading, charts.waterfall(stress), *_filled(sheets.waterfall(stress))]
     return blocks
 
 

@@ -116,6 +116,13 @@ def _who(level: str, name: str) -> str:
     return {"account": name, "member": f"{name} (member)", "fund": "The guaranty fund"}[level]
 
 
+def _held_as(row: Row) -> str:
+    held = row["held_as"] or "nothing"
+    if row["lots"] < 0:
+        held = f"short {held}"
+    return f"{held}, by {row['account']}" if row["account"] else held
+
+
 def mapping(stress: StressView) -> Table:
     return _sheet(
         stress.rows("mapping"),
@@ -123,7 +130,7 @@ def mapping(stress: StressView) -> Table:
         {
             "From the close of": lambda row: day_text(row["date"]),
             "Position": _plain("symbol"),
-            "Held as": _plain("held_as"),
+            "Held as": _held_as,
         },
         {"Nearby rank": _plain("rank")},
         "",
@@ -168,12 +175,16 @@ def failures(stress: StressView) -> Table:
 
 
 def waterfall(stress: StressView) -> Table:
-    total = sum(stress.figures.waterfall.values(), Decimal(0))
-    layers = [(words(layer), money(paid)) for layer, paid in stress.figures.waterfall.items()]
-    rows = [*layers, ("all layers", money(total))]
-    if again := total - stress.figures.default_loss:
-        rows.append(("of which, unpaid assessments that went down again", money(again)))
-    return Table(["Layer", "Paid"], rows if stress.figures.defaults else [], numeric=["Paid"])
+    figures = stress.figures
+    rows = [(words(layer), money(paid)) for layer, paid in figures.waterfall.items()]
+    rows.append(("all layers", money(figures.default_loss)))
+    caption = ""
+    if figures.unpaid_assessments:
+        caption = (
+            f"A further {money(figures.unpaid_assessments)} was assessed on members that could not "
+            "pay. It went down the waterfall again, and counts in the layers that then paid it."
+        )
+    return Table(["Layer", "Paid"], rows if figures.defaults else [], ["Paid"], caption)
 
 
 def backtest(rows: Sequence[Row]) -> Table:

@@ -97,9 +97,9 @@ def test_gasoil_is_matched_barrel_for_barrel():
         (25, {"HON13": 1}, {"scan": 3900, "spot_month": 780}),
         (27, {"HON13": -3, "HOQ13": 1}, {"scan": 7800, "calendar": 390, "spot_month": 390 + 1560}),
         (27, {"HON13": 1, "HOQ13": -1}, {"calendar": 390, "spot_month": 390}),
-        # July expires on the 28th, and takes its offsets with it.
-        (28, {"HON13": 1, "HOQ13": -1}, {"scan": 3900}),
-        (28, {"HON13": 1, "CLU13": -1}, {"scan": 4100}),
+        # July expires on the 28th, and takes its offsets with it. Its delivery stands alone.
+        (28, {"HON13": 1, "HOQ13": -1}, {"scan": 3900, "delivery": 3900 + 780}),
+        (28, {"HON13": 1, "CLU13": -1}, {"scan": 4100, "delivery": 3900 + 780}),
     ],
 )
 def test_the_spot_month_and_the_end_of_a_spread(day, positions, expected):

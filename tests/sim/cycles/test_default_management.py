@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from clearing.cover_two import CoverTwo, StressLoss, cover_two
 from clearing.ledger import Purpose
 from clearing.margin.model import build_model
 from clearing.margin.settings import MarginSettings
-from clearing.waterfall import CoverTwo, Layer, StressLoss, cover_two
+from clearing.waterfall import Layer
 from nyharbor.files.prices import read_prices
 from tests.sim.cycles.margin_story import CATALOGUE, Story, ToyMarket
 
@@ -109,8 +110,9 @@ def house_desk(name, lots):
 
 def test_house_positions_are_netted_before_they_are_closed_out():
     story = negative_crude([house_desk("a", 130), house_desk("b", -30)])
-    assert sum(paid for *_, paid in story.paid("thin")) == 130 * 55_900 + 11_000
-    assert story.paid("thin")[0] == ("defaulter_margin", "b", 30 * 55_900)
+    assert sum(paid for *_, paid in story.paid("thin")) == 100 * 55_900 + 11_000
+    moves = [(row.account, row.taker, row.quantity) for row in story.tables["close_outs"]]
+    assert moves == [("b", "a", -30), ("a", "market", 100)]
 
 
 def test_the_strongest_survivor_wins_the_auction():

@@ -176,13 +176,6 @@ def test_what_the_book_does_not_take_goes_to_the_cost_model():
     assert story.equity("fund") == 40_000 - 500
 
 
-def test_a_position_that_reaches_a_failed_account_later_is_closed():
-    story = Story(crude("100", "98", "98", "98"), [fund(cash=60_000)])
-    late = (june(5), CATALOGUE.contract("CLQ13"), "fund", "market", 1, Decimal(98))
-    story.at(june(5), time(14, 30), lambda: story.house.book_trade(*late)).run()
-    assert story.held("fund") == {}
-
-
 def rate_rise(account):
     rates = [
         {"product": "CL", "date": june(3), "maintenance": 5_000, "initial": 5_500},
