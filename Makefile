@@ -1,11 +1,13 @@
 PYTHON ?= python3
 PYTHONS ?= python3.11 python3.12 python3.13
 VENV ?= .venv
+WORLDS ?= 2000
+FIRST ?= 0
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard orderbook/native/*.p[xy][dix])
 
-.PHONY: demo install test lint bench sanitize installs
+.PHONY: demo install test soak lint bench sanitize installs
 
 demo: install
 	$(BIN)/nyharbor run gasoline-2011
@@ -14,6 +16,9 @@ install: $(VENV)/.installed
 
 test: $(VENV)/.test-tools
 	$(BIN)/python -m pytest --numprocesses auto
+
+soak: install
+	$(BIN)/python -m tests.audit.soak --worlds $(WORLDS) --first $(FIRST)
 
 lint: $(VENV)/.lint-tools
 	$(BIN)/ruff check .
