@@ -8,6 +8,13 @@ from typing import NamedTuple
 from clearing.house import ClearingHouse
 
 
+class Gain(NamedTuple):
+    """What an account has made over some time, and how much of it earlier haircuts took."""
+
+    made_cents: int
+    taken_cents: int
+
+
 class _Results(NamedTuple):
     """Each account's gains so far, in cash and with its options."""
 
@@ -42,14 +49,17 @@ class Gains:
         """The last cycle at or before a time."""
         return bisect_right(self._times_ns, time_ns) - 1
 
-    def since(self, cycle: int) -> dict[str, int]:
-        """What each account has gained since a cycle, and has not yet had haircut."""
+    def time_ns(self, cycle: int) -> int:
+        return self._times_ns[cycle]
+
+    def since(self, cycle: int) -> dict[str, Gain]:
+        """The accounts that have gained more since a cycle than has been haircut of it."""
         start, now = self._cycles[cycle], self._now()
         gains = {
-            name: _gain(name, start, now) - self._taken_since(name, cycle)
+            name: Gain(_gain(name, start, now), self._taken_since(name, cycle))
             for name in self._house.accounts
         }
-        return {name: cents for name, cents in gains.items() if cents > 0}
+        return {name: gain for name, gain in gains.items() if gain.made_cents > gain.taken_cents}
 
     def take(self, account: str, cycle: int, cents: int) -> None:
         """Note a haircut on an account's gains since a cycle."""

@@ -9,7 +9,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from clearing.calls import Calls
-from clearing.gains import Gains
+from clearing.gains import Gain, Gains
 from clearing.ledger import CLEARING_HOUSE, LedgerAccount, Purpose
 from clearing.membership import Member, Membership, Party
 from clearing.shares import capped_pro_rata
@@ -43,7 +43,10 @@ class WaterfallTerms(NamedTuple):
 
 
 class WaterfallRow(NamedTuple):
-    """What one payer in one layer could have paid for a default, and what it paid."""
+    """What one payer in one layer could have paid for a default, and what it paid.
+
+    A haircut is of the gains made after the cycle at `gains_since_ns`.
+    """
 
     time_ns: int
     defaulter: str
@@ -51,6 +54,7 @@ class WaterfallRow(NamedTuple):
     payer: str
     available_cents: int
     amount_cents: int
+    gains_since_ns: int | None = None
 
 
 class DefaultRow(NamedTuple):
@@ -150,11 +154,9 @@ class Waterfall:
         pool = self._pool_of(member, exempt)
         for assessed in self._assess(loss, day, survivors):
             self._assessed_for[assessed] = pool
-        self._haircut(loss, pool, loss.left_cents)
+        self._haircut(loss, pool)
         if passed_on and loss.left_cents:
-            # An unpaid assessment is the earlier default's loss, so it may take what that one may.
-            earlier = self._assessed_for[member]
-            self._haircut(loss, _Pool(earlier.cycle, earlier.exempt | pool.exempt), passed_on)
+            self._haircut_for_earlier_default(loss, pool, passed_on)
         if loss.left_cents:
             self._draw(loss, Layer.UNCOVERED, {UNCOVERED: loss.left_cents})
         if left := self._ledger.balance(loss.ledger_account):
@@ -217,15 +219,39 @@ class Waterfall:
             cycle = max(cycle, self._gains.cycle_at(answered_ns))
         return _Pool(cycle, frozenset(exempt))
 
-    def _haircut(self, loss: _Loss, pool: _Pool, most_cents: int) -> None:
+    def _haircut(self, loss: _Loss, pool: _Pool) -> None:
+        cap = self._terms.gains_haircut_cap
+        available = {
+            name: int((gain.made_cents - gain.taken_cents) * cap)
+            for name, gain in self._gains_in(pool).items()
+        }
+        self._take_gains(loss, pool, available, loss.left_cents)
+
+    def _haircut_for_earlier_default(self, loss: _Loss, own: _Pool, passed_on_cents: int) -> None:
+        """An unpaid assessment is the earlier default's loss, so it may take what that one left."""
+        earlier, cap = self._assessed_for[loss.member], self._terms.gains_haircut_cap
+        pool = _Pool(earlier.cycle, earlier.exempt | own.exempt)
+        available = {
+            name: cents
+            for name, gain in self._gains_in(pool).items()
+            if (cents := int(gain.made_cents * cap) - gain.taken_cents) > 0
+        }
+        if available:
+            self._take_gains(loss, pool, available, passed_on_cents)
+
+    def _gains_in(self, pool: _Pool) -> dict[str, Gain]:
         accounts = self._membership.accounts.values()
         spared = pool.exempt | {account.name for account in accounts if account.failed}
-        gains = {
-            LedgerAccount(name): int(cents * self._terms.gains_haircut_cap)
-            for name, cents in self._gains.since(pool.cycle).items()
-            if name not in spared
-        }
-        for name, cents in self._draw(loss, Layer.GAINS_HAIRCUT, gains, most=most_cents).items():
+        gains = self._gains.since(pool.cycle)
+        return {name: gain for name, gain in gains.items() if name not in spared}
+
+    def _take_gains(
+        self, loss: _Loss, pool: _Pool, available: Mapping[str, int], most_cents: int
+    ) -> None:
+        gains = {LedgerAccount(name): cents for name, cents in available.items()}
+        since_ns = self._gains.time_ns(pool.cycle)
+        taken = self._draw(loss, Layer.GAINS_HAIRCUT, gains, most=most_cents, since_ns=since_ns)
+        for name, cents in taken.items():
             self._gains.take(name, pool.cycle, cents)
 
     def _draw(
@@ -234,20 +260,22 @@ class Waterfall:
         layer: Layer,
         available: Mapping[LedgerAccount, int],
         weights: Mapping[str, int] | None = None,
+        *,
         most: int | None = None,
+        since_ns: int | None = None,
     ) -> dict[str, int]:
         """Take what is left of the loss from one layer, pro rata, as far as the layer goes."""
         ledger_accounts = {ledger_account.owner: ledger_account for ledger_account in available}
         caps = {ledger_account.owner: cents for ledger_account, cents in available.items()}
         wanted = loss.left_cents if most is None else min(most, loss.left_cents)
         shares = capped_pro_rata(wanted, weights or caps, caps)
+        default = loss.time_ns, loss.member.name, layer.value
         for name, cents in shares.items():
             self._ledger.transfer(
                 loss.time_ns, layer.value, ledger_accounts[name], loss.ledger_account, cents
             )
             loss.left_cents -= cents
-            row = WaterfallRow(loss.time_ns, loss.member.name, layer.value, name, caps[name], cents)
-            self.rows.append(row)
+            self.rows.append(WaterfallRow(*default, name, caps[name], cents, since_ns))
         if not shares:
-            self.rows.append(WaterfallRow(loss.time_ns, loss.member.name, layer.value, "", 0, 0))
+            self.rows.append(WaterfallRow(*default, "", 0, 0, since_ns))
         return shares

@@ -93,6 +93,7 @@ class Liquidation:
         """Wait for a settlement if the accounts are to bear one, or hold what has expired."""
         context, valuation = self._context, self._context.valuation
         context.market.catch_up()
+        accounts = [each for each in accounts if context.house.commitments(each.name)]
         # An account bears one day's move at most, even if an auction has failed in between.
         first_days = [self._first_days.setdefault(each, valuation.today) for each in accounts]
         is_first_day = all(day == valuation.today for day in first_days)
@@ -178,7 +179,7 @@ class Liquidation:
                 day,
                 giver,
                 taker,
-                DELIVERY if is_delivery else method,
+                DELIVERY if is_delivery and method != NETTING else method,
                 contract.symbol,
                 held[contract],
                 price,

@@ -90,6 +90,7 @@ class MarginWorkflow:
         self._breaches: list[BreachRow] = []
         self._next_ad_hoc_ns = clock.now_ns
         self._ad_hoc_day: date | None = None
+        self._events_at_last_close = 0
 
     @property
     def margin_basis(self) -> list[str]:
@@ -151,6 +152,7 @@ class MarginWorkflow:
         ]
         self._breaches += breaches(day, holdings, self._pricer)
         self._announce_rates(previous_day, day)
+        self._events_at_last_close = self._events_so_far()
         self._liquidation.settled()
 
     def finish(self) -> simpy.Process:
@@ -179,6 +181,9 @@ class MarginWorkflow:
             "transfers": TypedRows(Transfer, house.ledger.transfers),
             "timeline": TypedRows(rows.TimelineRow, records.timeline),
         }
+
+    def _events_so_far(self) -> int:
+        return len(self._context.house.ledger.transfers) + len(self._context.records.timeline)
 
     def _owner(self, account: Account) -> str:
         holder = account.member if account.is_house else account
@@ -258,11 +263,10 @@ class MarginWorkflow:
 
     def _finish(self) -> Steps:
         context = self._context
-        before = len(context.house.ledger.transfers), len(context.records.timeline)
         yield from context.clock.drain()
         context.house.check()
         for name, account in self.membership.accounts.items():
             if account.failed and context.house.commitments(name):
                 raise InvariantError(f"{name!r} has failed, and still holds something")
-        if before != (len(context.house.ledger.transfers), len(context.records.timeline)):
+        if self._events_so_far() > self._events_at_last_close:
             self._snapshot(context.valuation.today, CLOSING, context.valuation.last_settlement)

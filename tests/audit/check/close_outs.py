@@ -84,9 +84,7 @@ def a_close_out_waits_only_as_set(evidence):
     """On a day that is not traded, before its settlement. An auction is judged as one book."""
     setting = evidence.settings["close_out_price"]
     sales = (row for row in evidence.close_outs if row.method in ("cost_model", "auction"))
-    books = grouped(
-        sales, lambda row: (row.time, row.taker if row.method == "auction" else row.account)
-    )
+    books = grouped(sales, lambda row: (row.time, _book_of(evidence, row.account)))
     for (time, _), rows in books.items():
         name = rows[0].account
         failed = max(evidence.failed_at.get(row.account, time) for row in rows)
@@ -103,6 +101,16 @@ def a_close_out_waits_only_as_set(evidence):
             yield f"{name} waits for the settlement of {day}, and gains {gain} by it"
 
 
+def _book_of(evidence, name):
+    """The accounts that fail with their member go to auction together, even if nobody bids."""
+    member = evidence.standing[name].member
+    is_auctioned = evidence.failed_at.get(name) == evidence.failed_at.get(member)
+    is_own_miss = any(
+        (row.account, row.status, row.closed) == (name, "missed", row.due) for row in evidence.calls
+    )
+    return member if evidence.settings["auction"] and is_auctioned and not is_own_miss else name
+
+
 def _coming_gain(evidence, rows, day):
     """Zero if a price is not known."""
     gain = 0
@@ -117,7 +125,8 @@ def _coming_gain(evidence, rows, day):
 def _is_whole_book(evidence, rows, failed):
     """Whether these are all that one account has held since it failed."""
     moves = evidence.replay.moves[rows[0].account]
-    return rows[0].method != "auction" and sum(time >= failed for time in moves) == len(rows)
+    is_alone = _book_of(evidence, rows[0].account) == rows[0].account
+    return is_alone and sum(time >= failed for time in moves) == len(rows)
 
 
 def the_cost_model_is_charged(evidence):

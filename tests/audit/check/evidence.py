@@ -4,6 +4,7 @@ from collections import defaultdict, namedtuple
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from functools import cache, cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import polars as pl
@@ -164,6 +165,15 @@ class Evidence:
     @cached_property
     def traded_days(self):
         return set(map(date.fromisoformat, self.summary.get("traded_days", ())))
+
+    @cached_property
+    def crowd_days(self):
+        times = {row.time for row in self.cleared_trades if row.buyer.startswith("crowd ")}
+        return {
+            close.date
+            for eve, close in pairwise(self.closes)
+            if any(eve.time < time <= close.time for time in times)
+        }
 
     @cached_property
     def hides_trades(self):

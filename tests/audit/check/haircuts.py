@@ -1,14 +1,17 @@
 """A haircut takes only the gains that it may take, and all of those."""
 
-from tests.audit.check.waterfall import rows_by_default
-from tests.audit.days import settlement_time, shift
+from collections import defaultdict
+
+from tests.audit.check.faults import differ
+from tests.audit.check.waterfall import OLDER_GAINS, rows_by_default
+from tests.audit.days import settlement_time, shift, when
 from tests.audit.terms import CENT, is_option
 
 
 def a_haircut_spares_the_failed(evidence):
     for default, layers in rows_by_default(evidence):
         spared = _defaulters_accounts(evidence, default)
-        for row in layers["gains_haircut"]:
+        for row in (*layers["gains_haircut"], *layers[OLDER_GAINS]):
             if row.amount and (row.payer in spared or evidence.has_failed(row.payer, row.time - 1)):
                 yield f"{row.payer} is exempt, and pays {row.amount} for {default.member}"
 
@@ -80,7 +83,40 @@ def a_haircut_takes_only_recent_gains(evidence):
                     f"{name} has {shown.get(name, 0)} of gains to give for {default.member}, and "
                     f"should have from {max(0, least) * cap} to {max(0, most) * cap}"
                 )
-        earlier += [(row, start, now) for row in layers["gains_haircut"] if row.amount]
+        for row in layers["gains_haircut"]:
+            since = when(start.snapshot.time)
+            yield from differ(f"`gains_since` of {row.payer}", when(row.gains_since), since)
+        earlier += [
+            (row, _moment_at(evidence, row.gains_since), now)
+            for row in (*layers["gains_haircut"], *layers[OLDER_GAINS])
+            if row.amount
+        ]
+
+
+def older_gains_go_only_to_an_earlier_default(evidence):
+    """With all the haircuts that began there or later, they keep within that default's cap."""
+    cap, taken, assessed = evidence.setting("gains_haircut_cap"), [], defaultdict(set)
+    for default, layers in rows_by_default(evidence):
+        taken += layers["gains_haircut"]
+        for row in layers[OLDER_GAINS]:
+            if row.gains_since not in assessed[default.member]:
+                yield f"{default.member} takes gains from {when(row.gains_since)} on"
+            now = evidence.replay.waterfalls[default.member]
+            cash, _ = _gains(row.payer, _moment_at(evidence, row.gains_since), now)
+            before = sum(
+                each.amount
+                for each in taken
+                if each.payer == row.payer and each.gains_since >= row.gains_since
+            )
+            if row.available > cap * cash - before + CENT and row.payer not in now.unmarked:
+                yield f"{row.payer} has {row.available} to give of {cash}, after {before}"
+        taken += layers[OLDER_GAINS]
+        for row in layers["assessments"]:
+            assessed[row.payer].add(_last_sound(evidence, default.member).snapshot.time)
+
+
+def _moment_at(evidence, time):
+    return [each for each in evidence.replay.moments if each.snapshot.time <= time][-1]
 
 
 def _was_ported(evidence, name, default):
@@ -97,4 +133,7 @@ def _has_moved_options(evidence, moment, name, time):
 
 
 CHECKS = (a_haircut_spares_the_failed,)
-REPLAYED = (a_haircut_takes_only_recent_gains,)
+REPLAYED = (
+    a_haircut_takes_only_recent_gains,
+    older_gains_go_only_to_an_earlier_default,
+)

@@ -59,10 +59,10 @@ def marks_are_present_prices(evidence):
     for snapshot in evidence.snapshots:
         marks = evidence.marks_at(snapshot)
         for symbol, price in marks.items():
-            if snapshot.cycle in CLOSES:
+            if evidence.hides_trades and (evidence.failed_at or snapshot.cycle not in CLOSES):
+                right = None  # `settlements` is of the trading in which nobody fails
+            elif snapshot.cycle in CLOSES:
                 right = {evidence.settled.get((symbol, snapshot.date), price)}
-            elif evidence.hides_trades:
-                right = None
             else:
                 right = present_prices(evidence, symbol, snapshot.date, snapshot.time)
             if right and price not in right:
@@ -86,6 +86,7 @@ def marks_keep_up_with_a_crowd(evidence):
                 continue
             moves = _crowd_moves(evidence, future, eve, snapshot.time)
             room = CROWD_ROOM * max(abs(prior), abs(price), 2_000 * terms(future).tick)
+            room += _stated_twist(evidence, future, snapshot.date)
             if not moves or is_past_expiry(symbol, snapshot.time):
                 continue
             if not min(moves) - room <= price - prior <= max(moves) + room:
@@ -93,6 +94,20 @@ def marks_keep_up_with_a_crowd(evidence):
                     f"{symbol} has moved {price - prior} {at(snapshot)}, and its product "
                     f"from {min(moves)} to {max(moves)}"
                 )
+
+
+def _stated_twist(evidence, future, day):
+    """How far apart the moves are that the inputs give to the months of a future's product."""
+    eve, code = shift(day, -1), terms(future).code
+    assumed = evidence.scenario["assumed"].get(str(day), {})
+    stated = {symbol: Decimal(price) for symbol, price in assumed.items()}
+    stated |= {symbol: price for (symbol, on), price in evidence.given_prices.items() if on == day}
+    moves = [
+        price - evidence.settled[symbol, eve]
+        for symbol, price in stated.items()
+        if (symbol, eve) in evidence.settled and symbol.startswith(code)
+    ]
+    return max(moves, default=0) - min(moves, default=0)
 
 
 def _crowd_moves(evidence, future, eve, time):

@@ -26,15 +26,18 @@ def an_account_that_holds_on_gains_its_change_in_value(evidence):
 
 
 def _ranked(symbol):
-    """An option has the rank of its first underlying future."""
-    return terms(symbol).underlying[0] if is_option(symbol) else symbol
+    """An option has the rank of whichever of its underlying futures expires first."""
+    if not is_option(symbol):
+        return symbol
+    return min(terms(symbol).underlying, key=lambda future: terms(future).last_trade)
 
 
 def a_mapped_position_keeps_its_rank(evidence):
     if not _is_mapped(evidence):
         return
     first_day = shift(date.fromisoformat(evidence.summary["as_of"]), 1)
-    for symbol, rows in grouped(evidence.mapping, lambda row: row.symbol).items():
+    untied = (row for row in evidence.mapping if row.account is None)
+    for symbol, rows in grouped(untied, lambda row: row.symbol).items():
         right = rank_on(_ranked(symbol), first_day)
         for close in evidence.closes:
             held = [row.held_as for row in rows if row.date <= close.date][-1:]

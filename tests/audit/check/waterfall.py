@@ -1,6 +1,6 @@
 """A member defaults once, for one loss, which the layers pay in order and within their caps."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from datetime import date
 
 from tests.audit.check.evidence import grouped
@@ -13,14 +13,24 @@ LAYERS = (
     *("defaulter_margin", "defaulter_deposit", "house_contribution", "survivor_deposits"),
     *("assessments", "gains_haircut", "uncovered"),
 )
+OLDER_GAINS = "the haircut of older gains"
 
 
 def rows_by_default(evidence):
-    """Each default, with its rows by layer. A layer with no payer is left out."""
+    """Each default, with its rows by layer. A layer with no payer is left out.
+
+    A haircut of the gains that were open to an earlier default is a layer of its own.
+    """
     groups = grouped(evidence.waterfall, lambda row: (row.time, row.defaulter))
     for default in evidence.defaults:
-        rows = (row for row in groups[default.time, default.member] if row.payer)
-        yield default, grouped(rows, lambda row: row.layer)
+        rows = groups[default.time, default.member]
+        own_since = next(row.gains_since for row in rows if row.layer == "gains_haircut")
+        layers = defaultdict(list)
+        for row in rows:
+            if row.payer:
+                is_older = row.layer == "gains_haircut" and row.gains_since != own_since
+                layers[OLDER_GAINS if is_older else row.layer].append(row)
+        yield default, layers
 
 
 def a_member_defaults_once(evidence):
@@ -35,16 +45,17 @@ def a_member_defaults_once(evidence):
 def the_layers_pay_the_loss_in_order(evidence):
     for default, layers in rows_by_default(evidence):
         left = default.loss
-        for layer in LAYERS:
+        for layer in (*LAYERS[:-1], OLDER_GAINS, LAYERS[-1]):
             rows, what = layers[layer], f"{layer} in the default of {default.member}"
             paid = sum(row.amount for row in rows)
             available = left if layer == "uncovered" else sum(row.available for row in rows)
-            yield from differ(what, paid, min(left, available))
+            wanted = min(left, default.passed_on) if layer == OLDER_GAINS else left
+            yield from differ(what, paid, min(wanted, available))
             left -= paid
             for row in rows:
                 if not 0 <= row.amount <= row.available:
                     yield f"{row.payer} pays {row.amount} of {row.available}: {what}"
-                elif layer in ("survivor_deposits", "gains_haircut") and paid:
+                elif layer in ("survivor_deposits", "gains_haircut", OLDER_GAINS) and paid:
                     share = paid * row.available / available
                     yield from differ(
                         f"the share of {row.payer} in {what}", row.amount, share, CENT
