@@ -59,6 +59,7 @@ class ClearingHouse:
         self.just_expired: dict[str, dict[Contract, int]] = {}  # futures, by account
         self._notices: dict[Contract, dict[str, int]] = defaultdict(dict)
         self._carried_options_cents: Counter[str] = Counter()
+        self._varied_today: set[Contract] = set()
 
     def open_account(self, name: str) -> None:
         """Let an account hold positions. Opening it again changes nothing."""
@@ -76,8 +77,15 @@ class ClearingHouse:
         return self.cash_result_cents(account) + gained
 
     def commitments(self, account: str) -> dict[Contract, int]:
-        """An account's positions and its open deliveries: all that is margined, or closed out."""
+        """An account's positions and its open deliveries: all that a close-out must move."""
         return dict(sorted({**self.positions.of(account), **self.deliveries.of(account)}.items()))
+
+    def margined(self, account: str) -> dict[Contract, int]:
+        """Its commitments, less what EFRPs have released between a last trade and that close."""
+        held = self.commitments(account)
+        for contract in self.positions.of(account):
+            held[contract] += self.deliveries.holders(contract).get(account, 0)
+        return {contract: lots for contract, lots in held.items() if lots}
 
     def carry_in(self, account: str, contract: Contract, lots: int, price: Price) -> None:
         """Start with a position, against the rest of the market. An option's premium is past."""
@@ -186,6 +194,7 @@ class ClearingHouse:
                 self.positions.mark_option(contract, mark(contract).price)
             else:
                 self._settle_future(day, contract, mark(contract))
+        self._label_final_settlements(day, mark)
         self.deliveries.complete(day)
         self.check()
         self.position_rows += [
@@ -235,24 +244,28 @@ class ClearingHouse:
             self.positions.trade(future, buyer, seller, lots, cost_cents)
 
     def _vary(self, day: date, future: Contract, price: Decimal) -> None:
+        self._varied_today.add(future)
         for account, cents in self.positions.revalue(future, price).items():
             self.ledger.pay(day, account, CashFlowKind.VARIATION, future.symbol, cents)
 
     def _settle_future(self, day: date, future: Contract, mark: Mark) -> None:
         self._vary(day, future, mark.price)
-        product = future.product
         if not mark.final:
             return
         holders = self.positions.expire(future)
         for account, lots in holders.items():
             self.just_expired.setdefault(account, {})[future] = lots
-        if product.delivery is not None:
+        if future.product.delivery is not None:
             self.deliveries.add(future, mark.price, holders)
-            return
-        for account in self.accounts:
-            self.ledger.relabel(
-                day, account, future.symbol, CashFlowKind.VARIATION, CashFlowKind.FINAL_SETTLEMENT
-            )
+
+    def _label_final_settlements(self, day: date, mark: Callable[[Contract], Mark]) -> None:
+        """All of a cash-settled future's last day, even if nobody holds it by the close."""
+        varied, self._varied_today = self._varied_today, set()
+        kinds = CashFlowKind.VARIATION, CashFlowKind.FINAL_SETTLEMENT
+        for future in sorted(varied):
+            if future.product.delivery is None and future.last_trade <= day and mark(future).final:
+                for account in self.accounts:
+                    self.ledger.relabel(day, account, future.symbol, *kinds)
 
     def _exercise_early(self, day: date, price: Price) -> None:
         """Shorts are assigned pro rata. A notice shrinks with a position sold since."""

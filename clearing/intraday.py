@@ -18,15 +18,17 @@ def intraday_price(
     """The last settlement, moved by what its legs have moved since.
 
     A spread to an assessment stays where it settled, since an assessment has no live price.
+    An option that has just expired in the money moves with the futures that it becomes.
     """
     if contract.product.is_outright and (price := live(contract)) is not None:
         return price
     settled = pricer.mark(contract, settled_day).price
-    exposures = pricer.exposures(contract, settled_day)
+    exercised = pricer.exercised(contract, settled_day)
+    exposures = exercised or pricer.exposures(contract, settled_day)
     if not exposures or any(key in pricer.catalogue.assessments for key in exposures):
         return settled
     moves = {key: _move(pricer, key, settled_day, live) for key in exposures}
-    if contract.is_option:
+    if contract.is_option and not exercised:
         risk = pricer.option_risk(contract, settled_day)
         price_now = Fraction(float(risk.values(risk.prices + [float(moves[k]) for k in risk.keys])))
     else:

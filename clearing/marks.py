@@ -1,7 +1,6 @@
 """The daily mark or final price of any contract, from the prices of the base futures."""
 
-import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -11,9 +10,8 @@ from typing import TYPE_CHECKING
 
 from msgspec import Struct
 
-from clearing.exercise import intrinsic_value, is_exercised, underlying_price
+from clearing.exercise import assigned_futures, intrinsic_value, is_exercised, underlying_price
 from clearing.floating import (
-    LONGEST_HOLIDAY,
     Fixing,
     MissingPolicy,
     Slot,
@@ -23,11 +21,12 @@ from clearing.floating import (
     legs_of,
     schedule,
 )
-from clearing.history import PriceHistory, derived_source
+from clearing.gaps import warn_of_gaps
+from clearing.history import PriceHistory, derived_source, series_of
 from clearing.volatility import Volatilities
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
-from rulebook.errors import InputError, InputWarning
+from rulebook.errors import InputError
 from rulebook.rounding import exact_decimal, padded, round_nearest
 
 if TYPE_CHECKING:
@@ -52,7 +51,10 @@ class Mark(Struct, frozen=True):
 
 
 class Pricer:
-    """Marks contracts from a history, which may keep growing. It never reads past the day asked."""
+    """Marks contracts from a history, which may keep growing. It never reads past the day asked.
+
+    `patched` has the days that any mark so far has carried or dropped, by that word and series.
+    """
 
     def __init__(
         self,
@@ -69,6 +71,7 @@ class Pricer:
         self.missing = _POLICIES[missing]
         self.volatilities = volatilities or Volatilities()
         self.volatilities.check(catalogue)
+        self.patched: dict[tuple[str, str], set[date]] = defaultdict(set)
         self._schedules: dict[str, tuple[Slot, ...]] = {}
 
     def mark(self, contract: Contract, day: date) -> Mark:
@@ -87,7 +90,8 @@ class Pricer:
             source = working[0].source or source
         notes = tuple(self._notes(contract, working, day))
         if notes:
-            _warn_of_long_gaps(contract, working, day)
+            self._note_patches(working, day)
+            warn_of_gaps(self.history, contract, working, day)
         return Mark(price, source, day >= self.final_day(contract), working, notes)
 
     def final_day(self, contract: Contract) -> date:
@@ -132,6 +136,20 @@ class Pricer:
         exposures: dict[str, Fraction] = {}
         for (key, _), weight in self._unfixed(contract, day).items():
             exposures[key] = exposures.get(key, 0) + weight
+        return exposures
+
+    def exercised(self, option: Contract, day: date) -> dict[str, Fraction]:
+        """The exposures of the futures that an option becomes on `day`, if it expires into any."""
+        if not option.is_option or option.last_trade != day or option.product.is_cash_settled:
+            return {}
+        prices = [self.mark(future, day).price for future in option.underlying]
+        if not is_exercised(option, prices):
+            return {}
+        exposures: dict[str, Fraction] = {}
+        for future, lots, _ in assigned_futures(option, prices):
+            scale = lots * Fraction(future.product.size) / Fraction(option.product.size)
+            for key, weight in self.exposures(future, day).items():
+                exposures[key] = exposures.get(key, 0) + scale * weight
         return exposures
 
     def option_risk(self, option: Contract, day: date) -> "OptionRisk":
@@ -221,6 +239,11 @@ class Pricer:
             raise InputError(problems)
         return marks
 
+    def _note_patches(self, working: Sequence[Fixing], day: date) -> None:
+        for fixing in working:
+            if fixing.status in ("carried", "dropped"):
+                self.patched[fixing.status, series_of(fixing.symbol)].add(min(fixing.day, day))
+
     def _notes(self, future: Contract, working: Sequence[Fixing], day: date) -> Iterator[str]:
         legs = legs_of(future)
         for leg in legs:
@@ -236,24 +259,6 @@ class Pricer:
         last = working[-1]
         if last.day > day and any(leg.assessment for leg in legs):
             yield f"an assessment has no curve: days ahead repeat the spread of {last.priced_on}"
-
-
-def _warn_of_long_gaps(future: Contract, working: Sequence[Fixing], day: date) -> None:
-    """More days in a row without a price than any holiday explains: a file may be cut short."""
-    gaps = set()
-    for leg in range(len(legs_of(future))):
-        past = (fixing for fixing in working if fixing.leg == leg and fixing.day <= day)
-        for is_gap, run in groupby(past, key=lambda fixing: fixing.status != "fixed"):
-            days = [fixing.day for fixing in run]
-            if is_gap and len(days) > LONGEST_HOLIDAY:
-                gaps.add(days[0])
-    for first in sorted(gaps):
-        warnings.warn(
-            f"{future.symbol}: a leg has no price from {first} on, for longer than any holiday; "
-            "check that the price files are whole",
-            InputWarning,
-            stacklevel=1,
-        )
 
 
 def _carried_from(fixing: Fixing) -> tuple[str, date]:

@@ -6,10 +6,12 @@ A member's own money stands behind its house positions and behind every customer
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from clearing.house import ClearingHouse
 from clearing.ledger import LedgerAccount, Purpose
+from rulebook.contracts import Contract
 
 
 @dataclass(eq=False, kw_only=True)
@@ -67,11 +69,16 @@ class Member(Party):
 
 @dataclass(eq=False, kw_only=True)
 class Account(Party):
-    """A margined account, of a customer or of the member itself."""
+    """A margined account, of a customer or of the member itself.
+
+    `moves_cents` is what a lot of each future had gained since the last cycle when the account's
+    margin was set, so that its margin and its money are judged at the same prices.
+    """
 
     member: Member
     is_house: bool = False
     hedger: bool = False
+    moves_cents: Mapping[Contract, int] = field(default_factory=dict, repr=False)
 
 
 class Membership:
@@ -120,17 +127,14 @@ class Membership:
         """What a member must put up for customers who are below maintenance."""
         if member.unlimited:
             return 0
-        return sum(
-            max(0, account.maintenance_cents - self.equity(account))
-            for account in member.customers
-            if not account.unlimited
-        )
+        return sum(max(0, -self.excess(each)) for each in member.customers if not each.unlimited)
 
     def excess(self, party: Party) -> int:
         """Money beyond maintenance margin, negative when there is too little."""
         if isinstance(party, Member):
-            return self.own_funds(party) - party.maintenance_cents - self.customer_gap(party)
-        return self.equity(party) - party.maintenance_cents
+            funds = self.own_funds(party) + sum(map(self._unmarked, party.house_accounts))
+            return funds - party.maintenance_cents - self.customer_gap(party)
+        return self.equity(party) + self._unmarked(party) - party.maintenance_cents
 
     def shortfall(self, party: Party) -> int:
         """What would bring a party back to initial margin."""
@@ -140,7 +144,7 @@ class Membership:
         """A member's house positions and deliveries netted, as lots by symbol."""
         net: dict[str, int] = {}
         for account in member.house_accounts:
-            for contract, lots in self.house.commitments(account.name).items():
+            for contract, lots in self.house.margined(account.name).items():
                 net[contract.symbol] = net.get(contract.symbol, 0) + lots
         return {symbol: lots for symbol, lots in sorted(net.items()) if lots}
 
@@ -204,3 +208,9 @@ class Membership:
         account.member.customers.remove(account)
         account.member = member
         member.customers.append(account)
+
+    def _unmarked(self, party: Party) -> int:
+        if not (isinstance(party, Account) and party.moves_cents):
+            return 0
+        held = self.house.positions.of(party.name).items()
+        return sum(lots * party.moves_cents.get(future, 0) for future, lots in held)

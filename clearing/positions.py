@@ -43,6 +43,10 @@ class Positions:
         held = self.of(account).items()
         return sum(lots * self._marks_cents[each] for each, lots in held if each.is_option)
 
+    def move_cents(self, future: Contract, price: Decimal) -> int:
+        """What a long lot has gained at this price since it was last marked."""
+        return future.product.lot_value_cents(price) - self._marks_cents[future]
+
     def mark_option(self, option: Contract, price: Decimal) -> None:
         self._marks_cents[option] = option.product.lot_value_cents(price)
 

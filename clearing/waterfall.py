@@ -1,6 +1,6 @@
 """Who pays for a defaulted member, layer by layer."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -66,10 +66,17 @@ class DefaultRow(NamedTuple):
     passed_on_cents: int
 
 
+def haircuts_by_payer(rows: Iterable[WaterfallRow]) -> Counter[str]:
+    cents: Counter[str] = Counter()
+    for row in rows:
+        if row.layer == Layer.GAINS_HAIRCUT:
+            cents[row.payer] += row.amount_cents
+    return cents
+
+
 def haircut_outside(rows: Iterable[WaterfallRow], accounts: Container[str]) -> int:
     """The cents of haircut that fall on none of these accounts, but on the rest of the market."""
-    haircuts = (row for row in rows if row.layer == Layer.GAINS_HAIRCUT)
-    return sum(row.amount_cents for row in haircuts if row.payer not in accounts)
+    return sum(cents for name, cents in haircuts_by_payer(rows).items() if name not in accounts)
 
 
 class _Pool(NamedTuple):

@@ -82,7 +82,9 @@ def backtest(
     if len(closes) < 2:
         raise InputError(f"{first} to {last} holds no whole period to test; widen the dates")
     report = progress or (lambda _share, _doing: None)
-    anchors = {account: anchors_of(book) for account, book in positions.items()}
+    anchors = {
+        name: anchors_of(pricer.catalogue, book, held_on) for name, book in positions.items()
+    }
     # Every price is read before any margin is set, so that one that is missing is refused early.
     periods = []
     for done, (day, end) in enumerate(pairwise(closes)):

@@ -33,24 +33,27 @@ def held_rank(catalogue: Catalogue, contract: Contract, held_on: date) -> int:
     return rank_on(catalogue, contract, day)
 
 
-def anchors_of(book: Iterable[Contract]) -> dict[Contract, Contract]:
+def anchors_of(
+    catalogue: Catalogue, book: Iterable[Contract], held_on: date
+) -> dict[Contract, Contract]:
     """For each contract of one account, the future whose nearby rank it moves with.
 
-    A future keeps its own rank, and an option goes with its underlying month. An option on two
-    products ties them, so that the account's months in both move as one and stay hedged.
+    An option or a look-alike goes with its underlying month, and any other future by itself.
+    Two things tie an account's months together, so that they move as one and stay hedged: a
+    contract on two products, and a front-month look-alike that ends before its underlying.
     """
-    anchors = {contract: own_anchor(contract) for contract in book}
-    legs = [option.underlying for option in anchors if option.is_option]
-    for futures in (each for each in legs if len({leg.product.code for leg in each}) > 1):
-        codes = {future.product.code for future in futures}
-        tied = [contract for contract, anchor in anchors.items() if anchor.product.code in codes]
-        anchors |= dict.fromkeys(tied, _first_to_expire(anchors[each] for each in tied))
+    anchors = {contract: _own_anchor(contract) for contract in sorted(book)}
+    for contract in anchors:
+        codes = {_own_anchor(future).product.code for future in contract.underlying}
+        if len(codes) > 1:
+            tied = [each for each, anchor in anchors.items() if anchor.product.code in codes]
+            anchors |= dict.fromkeys(tied, _first_to_expire(anchors[each] for each in tied))
+    for future in (each for each in anchors if not each.is_option):
+        anchor = anchors[future]
+        if future.last_trade < anchor.last_trade and held_rank(catalogue, anchor, held_on) == 1:
+            tied = [c for c, own in anchors.items() if own.product.code == anchor.product.code]
+            anchors |= dict.fromkeys(tied, future)
     return anchors
-
-
-def own_anchor(contract: Contract) -> Contract:
-    """The future that a contract moves with, where no option ties it to another product."""
-    return _first_to_expire(contract.underlying) if contract.is_option else contract
 
 
 def months_moved(catalogue: Catalogue, anchor: Contract, held_on: date, through: date) -> int:
@@ -90,6 +93,12 @@ def same_terms(catalogue: Catalogue, contract: Contract, months: int) -> Contrac
     if product.option.any_far_month:
         symbol += f"-{(contract.underlying[-1].month + months).code}"
     return catalogue.contract(f"{symbol} {contract.right}{contract.strike:f}")
+
+
+def _own_anchor(contract: Contract) -> Contract:
+    if not contract.underlying:
+        return contract
+    return _first_to_expire(map(_own_anchor, contract.underlying))
 
 
 def _first_to_expire(futures: Iterable[Contract]) -> Contract:

@@ -32,7 +32,8 @@ class MarginRequest:
     """The `portfolios` (account to symbol to lots) to margin on `day`, and the prices known then.
 
     At the end of the day, prices are that day's settlements. During it they are the `live` ones,
-    and the history ends the day before. `rates_day` previews the dated rates of a later day.
+    and the history ends the day before until the day `is_settled`. `rates_day` previews the dated
+    rates of a later day.
     """
 
     def __init__(
@@ -43,10 +44,11 @@ class MarginRequest:
         *,
         live: LivePrice | None = None,
         rates_day: date | None = None,
+        is_settled: bool = False,
     ) -> None:
         self.day = day
         self.portfolios = portfolios
-        self.snapshot = Snapshot(pricer, day, live, rates_day or day)
+        self.snapshot = Snapshot(pricer, day, live, rates_day or day, is_settled=is_settled)
 
     def price(self, symbol: str) -> float:
         """The price now, of any future or option."""

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from clearing.exercise import assigned_futures, is_exercised
 from clearing.history import series_of
 from clearing.intraday import LivePrice, intraday_price
 from clearing.margin.changes import Changes, changes_by
@@ -46,11 +45,12 @@ class LotRisk:
     weights: Floats
     option: OptionRisk | None
     leg_prices: Floats  # only an option needs them
+    unpaid_price: Decimal = Decimal(0)  # of an option that has expired, until that day's close
 
     @cached_property
     def option_price(self) -> Decimal:
         if self.option is None:
-            return Decimal(0)
+            return self.unpaid_price
         value = Fraction(float(self.option.values(self.leg_prices)))
         return round_nearest(value, self.contract.product.settlement_tick)
 
@@ -75,17 +75,26 @@ class LotRisk:
 
 
 class Snapshot:
-    """Nothing in the history after `settled_day` is read.
+    """Contracts stand as at `settled_day`, moved by any live prices. No later history is read.
 
     `before_shock` is the market before a shock moved it, where there was one.
     """
 
-    def __init__(self, pricer: Pricer, day: date, live: LivePrice | None, rates_day: date) -> None:
+    def __init__(
+        self,
+        pricer: Pricer,
+        day: date,
+        live: LivePrice | None,
+        rates_day: date,
+        *,
+        is_settled: bool = False,
+    ) -> None:
         self.catalogue = pricer.catalogue
         self.day = day
         self.rates_day = rates_day
         calendar = self.catalogue.calendar()
-        self.settled_day = day if live is None else calendar.shift(day, -1)
+        self.settled_day = day if live is None or is_settled else calendar.shift(day, -1)
+        self._history_day = self.settled_day
         self._next_day = calendar.shift(self.settled_day, 1)
         self._pricer = pricer
         self._live = live
@@ -120,7 +129,7 @@ class Snapshot:
         """The larger, without sign, of the two nearest months' latest settlements; 0 if none."""
         history = self._pricer.history
         days = history.days(commodity.code)
-        known = bisect_right(days, self.settled_day)
+        known = bisect_right(days, self._history_day)
         quotes = list(history.curve(commodity.code, days[known - 1]).values()) if known else []
         return max((abs(float(quote.price)) for quote in quotes[:2]), default=0.0)
 
@@ -129,10 +138,13 @@ class Snapshot:
             quote = self._pricer.history.get(future.symbol, day)
             return quote.price if quote else None
 
-        return Snapshot(self._pricer, day, settlement, self.rates_day)
+        # The future must still have its risk, and its range must know its final price.
+        expiring = Snapshot(self._pricer, day, settlement, self.rates_day)
+        expiring._history_day, expiring.before_shock = day, self.before_shock
+        return expiring
 
     def _changes(self, commodity: Commodity) -> Changes:
-        return changes_by(self.catalogue, self._pricer.history, commodity, self.settled_day)
+        return changes_by(self.catalogue, self._pricer.history, commodity, self._history_day)
 
     def _value(self, symbol: str) -> LotRisk:
         contract, day = self.catalogue.contract(symbol), self.settled_day
@@ -141,25 +153,12 @@ class Snapshot:
             legs = tuple(self._leg(key, contract) for key in option.keys)
             prices = option.prices + np.array([self._move(leg) for leg in legs])
             return LotRisk(contract, legs, option.weights, option, prices)
-        exposures = self._exercised(contract) or self._pricer.exposures(contract, day)
+        exposures = self._pricer.exercised(contract, day) or self._pricer.exposures(contract, day)
         legs = tuple(self._leg(key, contract) for key in exposures)
         weights = np.array([float(weight) for weight in exposures.values()])
-        return LotRisk(contract, legs, weights, None, np.zeros(0))
-
-    def _exercised(self, option: Contract) -> dict[str, Fraction]:
-        """An option that expires into futures at this close carries their risk from now on."""
-        day = self.settled_day
-        if not option.is_option or option.last_trade != day or option.product.is_cash_settled:
-            return {}
-        prices = [self._pricer.mark(future, day).price for future in option.underlying]
-        if not is_exercised(option, prices):
-            return {}
-        exposures: dict[str, Fraction] = {}
-        for future, lots, _ in assigned_futures(option, prices):
-            scale = lots * Fraction(future.product.size) / Fraction(option.product.size)
-            for key, weight in self._pricer.exposures(future, day).items():
-                exposures[key] = exposures.get(key, 0) + scale * weight
-        return exposures
+        is_unpaid = contract.is_option and self._live is not None
+        unpaid = self.price(symbol) if is_unpaid else Decimal(0)
+        return LotRisk(contract, legs, weights, None, np.zeros(0), unpaid)
 
     def _leg(self, key: str, holder: Contract) -> RiskLeg:
         commodity = commodity_of(self.catalogue, series_of(key))

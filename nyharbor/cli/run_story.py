@@ -75,6 +75,8 @@ def _accounts(run: RunView) -> None:
     ]
     columns = ("Account", "Gain or loss", "Peak cash need", "Calls")
     _table("Accounts", columns, rows, columns[1:])
+    rows_taken = [(_folded(e.account), money(e.haircut)) for e in run.accounts if e.haircut]
+    _table("Taken from those gains by defaults", ("Account", "Haircut"), rows_taken, ("Haircut",))
 
 
 def _folded(name: str) -> str:

@@ -17,7 +17,11 @@ def close_out_note(choice: str) -> str:
         f"{CLOSE_OUT_PRICES[choice]}, less a cost. After the last day it bears no further move."
     )
     if choice == "worse":
-        text += " That is the cautious choice; clearing_house.close_out_price sets another."
+        text += (
+            " That is the cautious choice for its loss; clearing_house.close_out_price sets "
+            "another. A member must margin an account that waits, so always waiting can fail a "
+            "member that this does not."
+        )
     return text
 
 

@@ -43,6 +43,7 @@ BY_ACCOUNT = (
     Measure("result", "Result", "$"),
     Measure("peak_cash_need", "Peak cash need", "$"),
     Measure("cash_result", "Cash result", "$"),
+    Measure("haircut", "Gains haircut", "$"),
 )
 
 

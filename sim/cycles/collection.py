@@ -110,7 +110,7 @@ class Collection:
         if party.unlimited:
             self.receive("funding", party, call.unpaid_cents)
             return
-        # It may have traded out of its positions since it was called.
+        # It may have gained, or traded out of its positions, since it was called.
         context.market.catch_up()
         context.valuation.set_margins([party])
         if not context.calls.is_needed(call):

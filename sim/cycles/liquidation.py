@@ -1,5 +1,6 @@
 """Closing a failed account: through the books, by the cost model, or at auction."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from datetime import date
 
@@ -9,6 +10,8 @@ from clearing.ledger import CashFlowKind
 from clearing.membership import Account, Member
 from clearing.shares import pro_rata
 from rulebook.contracts import Contract
+from rulebook.errors import InputWarning
+from rulebook.sessions import session
 from sim.clock import Step, Steps
 from sim.cycles.context import ClearingContext
 from sim.cycles.forced_sale import ForcedSale
@@ -109,6 +112,8 @@ class Liquidation:
             return False
         if choice == "next_settlement":
             return not context.market.is_live()
+        if all(context.valuation.has_live_price(each) for each, _ in held):
+            return False
         loss = -sum(lots * context.valuation.coming_move_cents(each) for each, lots in held)
         if loss > 0:
             name = accounts[0].member.name if accounts[1:] else accounts[0].name
@@ -122,6 +127,21 @@ class Liquidation:
     def _expired(self, account: Account) -> set[Contract]:
         held = self._context.house.positions.of(account.name)
         return set(filter(self._context.valuation.has_expired, held))
+
+    def _warn_of_unpriced_expiry(self, account: Account) -> None:
+        """A deadline after the run's last day can fall after an expiry that has no price."""
+        context = self._context
+        calendar = context.house.catalogue.calendar()
+        for contract in sorted(context.house.positions.of(account.name)):
+            last_day = calendar.shift(contract.last_trade, 0)
+            if session(calendar, last_day).settle_ns <= context.clock.now_ns:
+                warnings.warn(
+                    f"{contract.symbol} has expired by the time that a failed account is closed "
+                    "out, after the last day, so its last settlement stands in for its final "
+                    "price; go on for another day to have that price",
+                    InputWarning,
+                    stacklevel=1,
+                )
 
     def _auction_account(self, member: Member) -> Account:
         membership = self._context.membership
@@ -164,6 +184,8 @@ class Liquidation:
         """Move these contracts to another account at present prices, and pay it their costs."""
         context, house, giver = self._context, self._context.house, account.name
         day, held = context.valuation.today, house.commitments(giver)
+        if method != NETTING:
+            self._warn_of_unpriced_expiry(account)
         for contract, cents in costs_cents.items():
             price, is_delivery = (
                 context.valuation.price(contract),

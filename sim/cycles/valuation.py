@@ -67,7 +67,7 @@ class Valuation:
         return contract.last_trade <= self._latest_fixed_day()
 
     def price(self, contract: Contract) -> Decimal:
-        """A contract's price at this instant. One that has expired stands at its final price."""
+        """A contract's price at this instant. An expired one's rests on its final price."""
         day, is_live = self._latest_fixed_day(), self._market.is_live()
         if day == self.settled_day and not is_live:
             return self.last_settlement(contract)
@@ -76,13 +76,18 @@ class Valuation:
             return self._pricer.mark(contract, day).price
         return intraday_price(self._pricer, contract, day, self._market.live_price)
 
+    def has_live_price(self, contract: Contract) -> bool:
+        """Whether every price that it still depends on is known now. No assessment is."""
+        catalogue = self._pricer.catalogue
+        return all(
+            key not in catalogue.assessments
+            and self._market.live_price(catalogue.contract(key)) is not None
+            for key in self._pricer.exposures(contract, self.settled_day)
+        )
+
     def coming_move_cents(self, contract: Contract) -> int:
-        """What a lot with no live price will gain by today's settlement; 0 if that is not known."""
-        catalogue, today = self._pricer.catalogue, self.today
-        keys = self._pricer.exposures(contract, self.settled_day)
-        legs = (catalogue.contract(key) for key in keys if key not in catalogue.assessments)
-        if any(self._market.live_price(leg) is not None for leg in legs):
-            return 0
+        """What a lot will gain from now to today's settlement; 0 if trades have yet to decide."""
+        today = self.today
         if not self._market.fix_settlement(contract, today):
             return 0
         lot_value = contract.product.lot_value_cents
@@ -98,7 +103,7 @@ class Valuation:
         """Work out the margin of these parties, and of each account under a member among them."""
         parties = list(parties)
         members = [party for party in parties if isinstance(party, Member)]
-        held = self._membership.house.commitments
+        held = self._membership.house.margined
         accounts = [party for party in parties if isinstance(party, Account)]
         accounts += [account for member in members for account in member.accounts]
         portfolios = {
@@ -107,9 +112,12 @@ class Valuation:
         }
         portfolios |= {member.name: self._membership.house_portfolio(member) for member in members}
         portfolios = {name: positions for name, positions in portfolios.items() if positions}
+        live = not settled and self._market.is_live()
+        moves = self._moves_since_cycle(accounts) if live else {}
+        for account in accounts:
+            account.moves_cents = moves
         margins = {}
         if portfolios:
-            live = not settled and self._market.is_live()
             request = self._request(portfolios, live=live, rates_day=rates_day)
             margins = assess(self._model, request, self._settings)
             if not self.basis:
@@ -124,6 +132,11 @@ class Valuation:
         for account in accounts:
             if account.name in margins and not (account.hedger or account.is_house):
                 account.initial_cents = margins[account.name].initial_cents
+
+    def _moves_since_cycle(self, accounts: list[Account]) -> dict[Contract, int]:
+        positions = self._membership.house.positions
+        held = sorted({contract for account in accounts for contract in positions.of(account.name)})
+        return {c: positions.move_cents(c, self.price(c)) for c in held if not c.is_option}
 
     def _latest_fixed_day(self) -> date:
         """Today from its settlement time, although its close is still to come."""
@@ -141,11 +154,20 @@ class Valuation:
             if self._settled_request is None or self._settled_request.day != self.settled_day:
                 self._settled_request = MarginRequest(self.settled_day, {}, self._pricer)
             request = self._settled_request.about(portfolios)
+        elif live:
+            request = self._live_request(portfolios)
         else:
-            day, prices = (
-                (self.today, self._market.live_price) if live else (self.settled_day, None)
-            )
-            request = MarginRequest(day, portfolios, self._pricer, live=prices, rates_day=rates_day)
+            request = MarginRequest(self.settled_day, portfolios, self._pricer, rates_day=rates_day)
         if request.snapshot is not self._before_shock:
             request.snapshot.before_shock = self._before_shock
         return request
+
+    def _live_request(self, portfolios: Portfolios) -> MarginRequest:
+        """From the settlement time on, what expired today has its final price and no more risk."""
+        today, pricer = self.today, self._pricer
+        is_settled = self._latest_fixed_day() == today
+        if is_settled:
+            for contract in self._membership.house.positions.contracts():
+                self._market.fix_settlement(contract, today)
+        live = self._market.live_price
+        return MarginRequest(today, portfolios, pricer, live=live, is_settled=is_settled)

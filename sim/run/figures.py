@@ -12,7 +12,7 @@ from operator import attrgetter
 import msgspec
 import numpy as np
 
-from clearing.waterfall import haircut_outside
+from clearing.waterfall import haircut_outside, haircuts_by_payer
 from orderbook.messages import TradeKind
 from rulebook.clock import from_ns
 from rulebook.contracts import Contract
@@ -85,7 +85,10 @@ class FinalPrice(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class AccountResult(msgspec.Struct, frozen=True, kw_only=True):
-    """A named account at the end of the run, in dollars. `result` counts open options."""
+    """A named account at the end of the run, in dollars.
+
+    `result` counts open options. `haircut` is what defaults took of it afterwards.
+    """
 
     account: str
     member: str
@@ -94,6 +97,7 @@ class AccountResult(msgspec.Struct, frozen=True, kw_only=True):
     calls: int
     failed: bool
     cash_result: Decimal
+    haircut: Decimal = Decimal(0)
 
 
 def digest_of(run: FinishedRun) -> str:
@@ -187,6 +191,7 @@ def accounts_of(run: FinishedRun) -> Iterator[AccountResult]:
     for row in tables["balances"].rows:
         needs[row.account] = max(needs[row.account], row.cash_need_cents)
     calls = Counter(row.account for row in tables["calls"].rows)
+    haircuts = haircuts_by_payer(tables["waterfall"].rows)
     for name, account in run.workflow.membership.accounts.items():
         yield AccountResult(
             account=name,
@@ -196,6 +201,7 @@ def accounts_of(run: FinishedRun) -> Iterator[AccountResult]:
             calls=calls[name],
             failed=account.failed,
             cash_result=dollars(run.exchange.house.cash_result_cents(name)),
+            haircut=dollars(haircuts[name]),
         )
 
 

@@ -8,6 +8,7 @@ from msgspec import Struct
 
 from clearing.history import series_of
 from clearing.margin.backtest import BacktestDay, BacktestStatistics, backtest
+from clearing.marks import Pricer
 from rulebook.errors import InputError
 from sim.cycles.workflow import TypedRows
 from sim.run.simulation import Progress
@@ -43,6 +44,7 @@ class Backtested(NamedTuple):
     periods: int
     skips_warm_up: bool
     left_out: list[Stretch]
+    pricer: Pricer
 
 
 class _StatisticsRow(NamedTuple):
@@ -85,10 +87,11 @@ def backtested(
         )
     history = inputs.history.copy()
     add_strike_prices(history, inputs, as_of.day)
+    pricer = pricer_of(inputs, history)
     result = backtest(
         inputs.margin_model(),
         {name: book for name, book in sorted(books_of(inputs).items()) if book},
-        pricer_of(inputs, history),
+        pricer,
         settings,
         held_on=as_of.day,
         first=days[0],
@@ -100,7 +103,9 @@ def backtested(
         "backtest_days": TypedRows(BacktestDay, result.days),
     }
     figures = BacktestFigures(days[0], days[-1], settings.confidence)
-    return Backtested(as_of, figures, tables, result.statistics[0].days, skips_warm_up, left_out)
+    return Backtested(
+        as_of, figures, tables, result.statistics[0].days, skips_warm_up, left_out, pricer
+    )
 
 
 def _overlap(stretch: Stretch, first: date | None, last: date | None) -> timedelta:

@@ -14,7 +14,6 @@ from clearing.margin.nearby import (
     held_rank,
     months_moved,
     moved,
-    own_anchor,
     same_terms,
 )
 from rulebook.contracts import Contract
@@ -32,7 +31,7 @@ _Schedule = dict[date, dict[Contract, int]]
 class MappingRow(NamedTuple):
     """From the close of `date`, each lot of `symbol` is held as `lots` of `held_as`.
 
-    `account` is None unless an option on two products ties that account's months together.
+    `account` is None unless that account's other positions tie its months together.
     """
 
     date: date
@@ -54,7 +53,9 @@ class MappedBook:
         self._as_of = as_of
         self._closes = calendar.days(calendar.shift(first, -1), last)
         books = books_of(inputs)
-        self._anchors = {account: anchors_of(book) for account, book in books.items()}
+        self._anchors = {
+            name: anchors_of(self._catalogue, book, as_of) for name, book in books.items()
+        }
         self._schedules: dict[tuple[Contract, Contract], _Schedule] = {}
         pairs = sorted({pair for own in self._anchors.values() for pair in own.items()})
         for_each(pairs, lambda pair: self._schedules.update({pair: self._schedule(*pair)}))
@@ -69,7 +70,8 @@ class MappedBook:
         for account, anchors in self._anchors.items():
             for contract, anchor in anchors.items():
                 rank = held_rank(self._catalogue, anchor, self._as_of)
-                whose = None if anchor == own_anchor(contract) else account
+                alone = anchors_of(self._catalogue, [contract], self._as_of)[contract]
+                whose = None if anchor == alone else account
                 for day, held in self._schedules[contract, anchor].items():
                     for each, lots in held.items():
                         rows.add(MappingRow(day, contract.symbol, rank, each.symbol, lots, whose))

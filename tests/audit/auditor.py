@@ -38,8 +38,8 @@ class Audit(NamedTuple):
 def evidence_of(world, folder):
     """Run a world through the Python API."""
     command = nyharbor.run if world.mode == "run" else nyharbor.stress
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", nyharbor.InputWarning)
+    with warnings.catch_warnings(record=True):
+        warnings.simplefilter("always", nyharbor.InputWarning)
         result = command(world.save(folder), **world.options)
     return Evidence(result.summary, result.tables, world.scenario, world.price_file)
 

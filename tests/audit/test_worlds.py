@@ -25,7 +25,7 @@ def test_worlds_pass_the_audit(tmp_path, first):
 
 
 def test_the_worlds_hold_every_product_and_use_every_mode():
-    worlds = [generate(seed) for seed in range(1_500)]
+    worlds = [generate(seed) for seed in range(3_000)]
     held = {
         terms(symbol).code
         for world in worlds

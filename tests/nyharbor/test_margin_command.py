@@ -92,8 +92,8 @@ def test_bad_options(files, options, message):
 def test_the_last_day_is_the_default_and_an_ended_contract_is_named(files):
     with pytest.warns(InputWarning, match="HON13 has ended by the close of 2013-06-28"):
         (account,) = margin(**files("a,HON13,1"))
-    # A delivery: 6% of 42,000 gallons at $3.01, rounded up, and a fifth more in the spot month.
-    assert account.components["delivery"] == account.maintenance == Decimal(7586) * 12 / 10
+    # A delivery: 6% of 42,000 gallons at $3.0001, rounded up, and a fifth more in the spot month.
+    assert account.components["delivery"] == account.maintenance == Decimal(7561) * 12 / 10
 
 
 def test_an_option_that_expires_in_the_money_is_margined_as_its_futures(tmp_path):

@@ -44,6 +44,7 @@ def test_a_customer_that_a_haircut_leaves_short_is_called_and_its_member_stands(
     assert losses(result) == [("A", 2_000_000, 0)]
     calls = result.tables["calls"].filter(account="winner")
     assert calls.select("cycle", "amount", "status").rows() == [("default", 550_000, "met")]
+    assert D(account(result, "winner")["haircut"]) == 2_000_000
 
 
 @pytest.mark.parametrize(("capital", "in_desk"), [(600_000, 0), (0, 600_000), (250_000, 350_000)])

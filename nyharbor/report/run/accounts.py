@@ -30,11 +30,12 @@ def accounts_section(run: RunView) -> Section:
     if not run.accounts:
         return Section("", [])
     has_options = any(each.result != each.cash_result for each in run.accounts)
-    numeric = ("Gain or loss", "Of which cash", "Peak cash need", "Calls")
+    numeric = ("Gain or loss", "Of which cash", "Haircut", "Peak cash need", "Calls")
     rows = (
         (
             *(each.account, each.member, money(each.result)),
             money(each.cash_result) if has_options else "",
+            money(each.haircut) if each.haircut else "",
             *(money(each.peak_cash_need), each.calls, "closed out" if each.failed else ""),
         )
         for each in run.accounts
@@ -44,6 +45,8 @@ def accounts_section(run: RunView) -> Section:
         "plus cash losses so far: all that the account must have found by then. Equity is cash "
         "plus collateral; the value of options is allowed for in the margin."
     )
+    if any(each.haircut for each in run.accounts):
+        note += " A haircut comes out of equity, and is in neither the gain nor the cash need."
     columns = ("Account", "Clearing member", *numeric, "Outcome")
     blocks: list[Block] = [Table(columns, rows, numeric, source="balances"), Text(note, "note")]
     for number, account in enumerate(run.accounts[:_MOST_CHARTS]):
@@ -157,7 +160,8 @@ def _account(run: RunView, account: AccountResult) -> list[Block]:
 def _outcome(account: AccountResult) -> str:
     result = account.result
     outcome = f"{'gained' if result > 0 else 'lost'} {round_money(abs(result))}"
-    return f"{quoted(account.account)} {outcome if result else 'broke even'}"
+    haircut = f", before a haircut of {round_money(account.haircut)}" if account.haircut else ""
+    return f"{quoted(account.account)} {outcome if result else 'broke even'}{haircut}"
 
 
 def _account_chart(
@@ -255,7 +259,12 @@ def _members(members: pl.DataFrame) -> Table:
         excess=pl.col("excess").min(),
         failed=pl.col("in_default").any(),
     )
-    numeric = ("Own funds at the start", "Fund deposit", "Peak customer shortfall", "Least excess")
+    numeric = (
+        "Own funds at the start",
+        "Fund deposit",
+        "Peak customer shortfall",
+        "Least excess at a cycle",
+    )
     rows = (
         (name, *map(money, amounts), "defaulted" if failed else "")
         for name, *amounts, failed in figures.iter_rows()

@@ -110,15 +110,21 @@ def _halts(run: RunView) -> str:
 
 
 def _results(run: RunView) -> str:
-    ranked = sorted((each.result, quoted(each.account)) for each in run.accounts)
+    ranked = sorted(run.accounts, key=lambda each: (each.result, each.account))
     if not ranked:
         return "the run has no named accounts, so there are no gains or losses to report"
-    (worst, loser), (best, winner) = ranked[0], ranked[-1]
+    worst, best = ranked[0], ranked[-1]
+    loser, winner = quoted(worst.account), quoted(best.account)
+    size = round_money(abs(best.result))
+    if best.haircut:
+        size += f", before a haircut of {round_money(best.haircut)}"
     if len(ranked) == 1:
-        outcome = f"{'gained' if best > 0 else 'lost'} {round_money(abs(best))}"
-        return f"the one account, {winner}, {outcome if best else 'broke even'}"
-    lost = f"{loser} lost the most ({round_money(-worst)})" if worst < 0 else "none lost money"
-    gained = f"{winner} gained the most ({round_money(best)})" if best > 0 else "none gained"
+        outcome = f"{'gained' if best.result > 0 else 'lost'} {size}"
+        return f"the one account, {winner}, {outcome if best.result else 'broke even'}"
+    lost = "none lost money"
+    if worst.result < 0:
+        lost = f"{loser} lost the most ({round_money(-worst.result)})"
+    gained = f"{winner} gained the most ({size})" if best.result > 0 else "none gained"
     return f"of {len(ranked):,} accounts, {lost} and {gained}"
 
 

@@ -129,7 +129,7 @@ def paths(cases: pl.DataFrame) -> Chart:
     layout = {
         "xaxis": dollar_axis("Peak cash need of all accounts"),
         "yaxis": axis(
-            "Paths that need at least this", type="log", ticksuffix="%", tickvals=_SHARES
+            "Share of paths that need at least this", type="log", ticksuffix="%", tickvals=_SHARES
         ),
     }
     data = [trace | {"marker": {"color": BLUE, "size": 5}}]

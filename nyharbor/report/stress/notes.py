@@ -6,13 +6,15 @@ from decimal import Decimal
 
 import polars as pl
 
+from clearing.margin.nearby import held_rank
+from clearing.marks import Pricer
 from nyharbor.report.defaults import close_out_note
 from nyharbor.report.wording import count, listed, round_money
 from rulebook.errors import InputWarning
 from sim.scenario.participants import HouseSettings
 from sim.scenario.schema import Scenario
 from sim.stress.backtesting import Backtested
-from sim.stress.book import AsOf
+from sim.stress.book import AsOf, contracts_held
 from sim.stress.breaking import LADDER, STEPS
 from sim.stress.figures import margin_basis
 from sim.stress.modes import Stressed
@@ -20,8 +22,9 @@ from sim.stress.paths import DEGREES_OF_FREEDOM
 from sim.stress.subject import Subject
 
 _MAPPING = (
-    "Each future keeps its nearby rank, and a balance-of-month contract its start day. An option "
-    "goes with its underlying month, and keeps its distance from the money."
+    "Each future keeps its nearby rank, and a balance-of-month contract its start day. An option, "
+    "a look-alike or a mini goes with its underlying month, and an option keeps its distance from "
+    "the money. An account with a front-month look-alike or mini rolls that product as it ends."
 )
 _YEAR_DAYS = 250
 
@@ -31,7 +34,9 @@ def stress_notes(subject: Subject, stressed: Stressed, prices: pl.DataFrame) -> 
     return [
         _as_of_note(stressed.as_of),
         *of_mode[stressed.mode](stressed),
+        *(_average_notes(subject, stressed.as_of) if _is_mapped(stressed) else ()),
         *_price_notes(stressed, prices),
+        *_patch_notes(stressed.trial.held_on.pricer),
         *_default_notes(subject, stressed),
         *(f"Opening margin, {line}." for line in margin_basis(stressed)),
     ]
@@ -46,6 +51,8 @@ def backtest_notes(subject: Subject, tested: Backtested) -> Iterator[str]:
         "A month is held through its last settlement, but an account rolls a product early when "
         "one of its options on it expires. Funds and members play no part."
     )
+    yield from _average_notes(subject, tested.as_of)
+    yield from _patch_notes(tested.pricer)
     if tested.left_out:
         spans = listed([str(a) if a == b else f"{a} to {b}" for a, b in tested.left_out])
         yield f"The prices have gaps. The longest stretch without one is tested, and not {spans}."
@@ -55,8 +62,39 @@ def backtest_notes(subject: Subject, tested: Backtested) -> Iterator[str]:
         yield f"With {tested.periods} periods, fewer than {_YEAR_DAYS}, the tests say little."
 
 
+def _is_mapped(stressed: Stressed) -> bool:
+    return stressed.mode == "history" and bool(stressed.tables["mapping"].rows)
+
+
+def _average_notes(subject: Subject, as_of: AsOf) -> Iterator[str]:
+    """The front month of an average is the one whose days are being fixed."""
+    catalogue = subject.inputs.catalogue
+    averages = [
+        contract.symbol
+        for contract in contracts_held(subject.inputs)
+        for future in (contract.underlying or (contract,))[:1]
+        if future.product.is_average and held_rank(catalogue, future, as_of.day) == 1
+    ]
+    if averages:
+        yield (
+            "An average loses its risk as its month's days are fixed. Once mapped, it is as far "
+            "through its month as the day that it is mapped to, so it may carry more or less risk "
+            f"than on {as_of.day}, and a hedge with futures may not hold: {listed(averages)}."
+        )
+
+
+def _patch_notes(pricer: Pricer) -> Iterator[str]:
+    done = {"carried": "the price before is carried", "dropped": "averages leave that out"}
+    for (status, series), days in sorted(pricer.patched.items()):
+        text = f"price of {series} is missing on {listed([str(day) for day in sorted(days)])}"
+        if status == "carried":
+            warning = f"a {text}, and the one before is carried, which hides any move until later"
+            warnings.warn(warning, InputWarning, stacklevel=1)
+        yield f"A {text}, and {done[status]}."
+
+
 def _window_notes(stressed: Stressed) -> Iterator[str]:
-    if stressed.tables["mapping"].rows:
+    if _is_mapped(stressed):
         yield (
             f"The positions are mapped to the months of the window. {_MAPPING} When a product's "
             "front month expires, it takes its last settlement, and then all that product's "

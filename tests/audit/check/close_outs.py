@@ -62,10 +62,13 @@ def the_failed_are_left_with_no_position_or_debt(evidence):
 
 
 def nothing_is_sold_after_it_expires(evidence):
+    """An expiry after the last day has no price, and the result must then say so."""
     for row in evidence.close_outs:
-        if not _is_delivery(row) and (
-            row.method == "delivery" or is_past_expiry(row.symbol, row.time)
-        ):
+        is_late = is_past_expiry(row.symbol, row.time)
+        if is_late and row.date > evidence.closes[-1].date:
+            told = (f"{row.symbol} has expired" in each for each in evidence.summary["warnings"])
+            is_late = row.method != "netting" and not any(told)
+        if not _is_delivery(row) and (row.method == "delivery" or is_late):
             yield f"{row.symbol} of {row.account} goes by {row.method} at {when(row.time)}"
 
 

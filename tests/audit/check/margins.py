@@ -1,9 +1,11 @@
 """What can be said of margin without a model: what carries some, and the least that it is."""
 
+from collections import Counter
 from decimal import Decimal
 
 from tests.audit.check.faults import at, differ
-from tests.audit.terms import is_option, is_outright, terms
+from tests.audit.check.present import is_past_expiry
+from tests.audit.terms import is_delivered, is_option, is_outright, terms
 
 
 def initial_margin_is_at_least_maintenance(evidence):
@@ -14,13 +16,35 @@ def initial_margin_is_at_least_maintenance(evidence):
             yield f"{row.account} has margins of {row.maintenance} and {row.initial} {at(row)}"
 
 
+def _owed(moment, name):
+    """From the last trade to that day's close, a position is a delivery in all but name."""
+    owed = Counter(moment.deliveries.get(name, {}))
+    for symbol, lots in moment.positions.get(name, {}).items():
+        if is_delivered(symbol) and _has_ended(symbol, moment.snapshot):
+            owed[symbol] += lots
+    return {symbol: lots for symbol, lots in owed.items() if lots}
+
+
+def _has_ended(symbol, snapshot):
+    return snapshot.cycle in ("intraday", "ad_hoc") and is_past_expiry(symbol, snapshot.time)
+
+
+def an_expired_future_is_margined_only_as_a_delivery(evidence):
+    """Under non-common pricing, its last price may be still to come."""
+    for moment in evidence.replay.moments:
+        for name, symbol, _ in _lone_futures(moment):
+            row = moment.snapshot.margin[name]
+            is_final = evidence.final_days.get(symbol) == row.date
+            is_over = is_final and _has_ended(symbol, moment.snapshot)
+            if is_over and row.maintenance > row.delivery_margin:
+                yield f"{name} needs {row.maintenance} {at(row)} for {symbol}, which has expired"
+
+
 def deliveries_carry_margin_until_they_are_made(evidence):
     for moment in evidence.replay.moments:
         snapshot = moment.snapshot
         for name, row in snapshot.margin.items():
-            owed = moment.deliveries.get(name, {})
-            if owed.keys() & moment.positions.get(name, {}).keys():
-                continue  # an EFRP has come between the expiry and the close
+            owed = _owed(moment, name)
             ends = [terms(symbol).delivery_by for symbol in owed]
             is_open = any(
                 end > snapshot.date or (end == snapshot.date and snapshot.cycle != "end_of_day")
@@ -82,6 +106,7 @@ def a_shock_never_lowers_a_scan_range(evidence):
 
 CHECKS = (initial_margin_is_at_least_maintenance,)
 REPLAYED = (
+    an_expired_future_is_margined_only_as_a_delivery,
     deliveries_carry_margin_until_they_are_made,
     a_lone_future_is_margined_at_its_rate,
     a_shock_never_lowers_a_scan_range,

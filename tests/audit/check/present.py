@@ -3,7 +3,16 @@
 from collections import Counter
 
 from tests.audit.days import MINUTE, settlement_time, shift
-from tests.audit.terms import is_outright, month_of, plain_legs, terms
+from tests.audit.terms import (
+    direction,
+    is_exercised_into_futures,
+    is_option,
+    is_outright,
+    legs,
+    month_of,
+    plain_legs,
+    terms,
+)
 
 ON_SCREEN = ("regular", "auction", "implied")
 
@@ -21,6 +30,12 @@ def present_prices(evidence, symbol, day, time):
     is_settled = day <= evidence.closes[-1].date and time >= settlement_time(day)
     base_day = day if is_settled else shift(day, -1)
     base = evidence.settled.get((symbol, base_day))
+    if day in evidence.traded_days and is_past_expiry(symbol, time) and _is_exercised(symbol, base):
+        prices = {-direction(symbol) * terms(symbol).strike}
+        for leg, weight in legs(symbol).items():
+            now = present_prices(evidence, leg, day, time)
+            prices = {p + direction(symbol) * weight * q for p in prices for q in now}
+        return prices
     if day not in evidence.traded_days or is_past_expiry(symbol, time):
         return {base} - {None}
     if base is None or has_crowd(evidence, day):
@@ -33,6 +48,11 @@ def present_prices(evidence, symbol, day, time):
     for leg, weight in plain_legs(symbol, day).items():
         prices = {p + weight * q for p in prices for q in present_prices(evidence, leg, day, time)}
     return prices if plain_legs(symbol, day) else set()
+
+
+def _is_exercised(symbol, final):
+    """Such an option moves with its futures until the close."""
+    return is_option(symbol) and is_exercised_into_futures(symbol) and bool(final)
 
 
 def _moves(evidence, symbol, base_day, since, time):

@@ -54,6 +54,11 @@ def the_summary_of_a_run_adds_up(evidence):
             "cash_result": sum(row.amount for row in evidence.cash_flows if row.account == name),
             "peak_cash_need": max(row.cash_need for row in balances[name]),
             "calls": sum(row.account == name for row in evidence.calls),
+            "haircut": sum(
+                row.amount
+                for row in evidence.waterfall
+                if (row.layer, row.payer) == ("gains_haircut", name)
+            ),
         }
         yield from _figures(name, each, right)
         yield from differ(f"the member of {name}", each["member"], evidence.standing[name].member)

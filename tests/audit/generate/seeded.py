@@ -133,9 +133,9 @@ def _prepare_pair(random, world, curves):
 
 def _hold_look_alike(random, world):
     """Far enough out that neither it nor its legs come near expiry."""
-    codes = (
-        ["23"] if world.mode in MAPPED else ["BH", "23", "QH", "QM", "QU", "WS", "RT", "MP", "RH"]
-    )
+    codes = ["BH", "23", "QH", "QM", "QU", "WS", "RT"]
+    if world.mode not in MAPPED:
+        codes += ["MP", "RH"]  # an average of a far month is mapped by a rank of its own
     code = random.choice(codes)
     symbol = code + month_code(nearby(code, world.scenario["end"], random.choice([3, 5, 9])))
     for account in random.sample(world.scenario["accounts"], 2):

@@ -50,6 +50,41 @@ def test_a_conversion_has_no_price_risk_through_its_rolls(tmp_path, book, start)
     assert max(map(abs, result.tables["balances"]["result"])) < 500
 
 
+LOOK_ALIKES = [
+    {"HOV24": 10, "BHV24": -10},
+    {"HOV24": 5, "QHV24": -10},
+    {"HOX24": 5, "QHX24": -10},
+    {"CLV24": 5, "QMV24": -10, "CLX24": 3, "WSX24": -3},
+    {"23V24": -10, "WSV24": 10, "CHV24 C22.00": 10, "CHV24 P22.00": -10},
+]
+
+
+@pytest.mark.parametrize("book", LOOK_ALIKES)
+def test_a_future_against_its_look_alike_stays_flat_through_its_rolls(tmp_path, book):
+    given = files(tmp_path, book)
+    window = nyharbor.stress(**given, start="2013-06-10", end="2013-08-09")
+    assert max(map(abs, window.tables["balances"]["result"])) < 500
+    backtest = nyharbor.stress(**given, backtest=True)
+    assert max(map(abs, backtest.tables["backtest_days"]["loss"])) < 500
+
+
+@pytest.mark.parametrize("mode", [{"backtest": True}, {"start": "2013-06-10", "end": "2013-06-14"}])
+def test_a_price_that_is_carried_is_named(tmp_path, mode):
+    given = files(tmp_path, {"HOV24": 1})
+    lines = given["prices"].read_text().splitlines()
+    given["prices"].write_text("\n".join(n for n in lines if "2013-06-12,HON13" not in n))
+    with pytest.warns(nyharbor.InputWarning, match="HO is missing on 2013-06-12"):
+        notes = nyharbor.stress(**given, **mode, missing="carry").summary["notes"]
+    assert any("2013-06-12" in note and "carried" in note for note in notes)
+
+
+@pytest.mark.parametrize(("symbol", "is_told"), [("MPU24", True), ("MPV24", False)])
+def test_mapping_an_average_that_is_being_fixed_brings_a_note(tmp_path, symbol, is_told):
+    window = {"date": TODAY, "start": "2013-06-10", "end": "2013-06-14"}
+    notes = nyharbor.stress(**files(tmp_path, {symbol: 1}), **window).summary["notes"]
+    assert any(symbol in note and "more or less risk" in note for note in notes) == is_told
+
+
 def test_an_option_that_expires_before_its_future_is_held_as_that_future(tmp_path):
     book = {"OHV24 C1.00": 1}
     rows = nyharbor.stress(**files(tmp_path, book), start="2013-06-24", end="2013-07-01").tables
