@@ -241,7 +241,10 @@ class Pricer:
 
     def _note_patches(self, working: Sequence[Fixing], day: date) -> None:
         for fixing in working:
-            if fixing.status in ("carried", "dropped"):
+            is_absent = fixing.status == "dropped" and not self.history.get(
+                fixing.symbol, fixing.day
+            )
+            if is_absent or fixing.status == "carried":
                 self.patched[fixing.status, series_of(fixing.symbol)].add(min(fixing.day, day))
 
     def _notes(self, future: Contract, working: Sequence[Fixing], day: date) -> Iterator[str]:

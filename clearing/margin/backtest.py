@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date
+from fractions import Fraction
 from functools import cache
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -11,7 +12,15 @@ from msgspec import Struct
 
 from clearing.margin.coverage import LikelihoodRatio, christoffersen, kupiec, traffic_light
 from clearing.margin.model import MarginModel, assess
-from clearing.margin.nearby import anchors_of, months_moved, moved, same_terms
+from clearing.margin.nearby import (
+    HeldAs,
+    anchors_of,
+    months_moved,
+    moved,
+    on_same_products,
+    past_its_end,
+    same_terms,
+)
 from clearing.margin.request import MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.marks import Pricer
@@ -82,9 +91,7 @@ def backtest(
     if len(closes) < 2:
         raise InputError(f"{first} to {last} holds no whole period to test; widen the dates")
     report = progress or (lambda _share, _doing: None)
-    anchors = {
-        name: anchors_of(pricer.catalogue, book, held_on) for name, book in positions.items()
-    }
+    anchors = {account: anchors_of(book) for account, book in positions.items()}
     # Every price is read before any margin is set, so that one that is missing is refused early.
     periods = []
     for done, (day, end) in enumerate(pairwise(closes)):
@@ -121,27 +128,30 @@ def _holdings(
         return months_moved(catalogue, anchor, held_on, end)
 
     @cache
-    def taken_up(contract: Contract, months_on: int) -> tuple[str, int, int]:
+    def taken_up(contract: Contract, months_on: int) -> HeldAs:
         now = moved(pricer, contract, months_on, held_on, day)
-        value = now.product.lot_value_cents
-        return now.symbol, value(pricer.mark(now, day).price), value(pricer.mark(now, end).price)
+        if now.last_trade < end and not now.is_option:
+            return past_its_end(catalogue, now)
+        return HeldAs({now: Fraction(1)})
+
+    @cache
+    def value(contract: Contract, on: date) -> int:
+        return contract.product.lot_value_cents(pricer.mark(contract, on).price)
 
     holdings = {}
     for account, book in positions.items():
         own = anchors[account]
         options = (same_terms(catalogue, c, months(own[c])) for c in book if c.is_option)
-        ended = {leg.product.code for c in options if c.last_trade < end for leg in c.underlying}
+        ended = [option for option in options if option.last_trade < end]
+        early = {own[each] for each in on_same_products(ended, book)} if ended else set()
         lots: Counter[str] = Counter()
         option_value = loss = 0
-        for contract, held in book.items():
-            anchor = own[contract]
-            rolls_early = not ended.isdisjoint(
-                each.product.code for each in (anchor, *anchor.underlying)
-            )
-            symbol, before, after = taken_up(contract, months(anchor) + (1 if rolls_early else 0))
-            lots[symbol] += held
-            option_value += held * before if contract.is_option else 0
-            loss += held * (before - after)
+        for contract, stated in book.items():
+            months_on = months(own[contract]) + (1 if own[contract] in early else 0)
+            for now, held in taken_up(contract, months_on).lots(stated).items():
+                lots[now.symbol] += held
+                option_value += held * value(now, day) if now.is_option else 0
+                loss += held * (value(now, day) - value(now, end))
         holdings[account] = _Holding(dict(lots), option_value, loss)
     return holdings
 

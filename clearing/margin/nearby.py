@@ -1,10 +1,13 @@
 """A contract's rank among the months still trading, and who holds that rank on another day."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from fractions import Fraction
+from math import lcm
+from typing import NamedTuple
 
 from clearing.exercise import underlying_price
+from clearing.floating import legs_of
 from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
@@ -33,27 +36,65 @@ def held_rank(catalogue: Catalogue, contract: Contract, held_on: date) -> int:
     return rank_on(catalogue, contract, day)
 
 
-def anchors_of(
-    catalogue: Catalogue, book: Iterable[Contract], held_on: date
-) -> dict[Contract, Contract]:
-    """For each contract of one account, the future whose nearby rank it moves with.
+def anchors_of(book: Iterable[Contract]) -> dict[Contract, Contract]:
+    """For each contract of one book, the future whose nearby rank it moves with.
 
-    An option or a look-alike goes with its underlying month, and any other future by itself.
-    Two things tie an account's months together, so that they move as one and stay hedged: a
-    contract on two products, and a front-month look-alike that ends before its underlying.
+    An option or a look-alike goes with its underlying month, and any other future by itself. An
+    option on two products ties them, so that the book's months in both move as one and stay hedged.
     """
-    anchors = {contract: _own_anchor(contract) for contract in sorted(book)}
+    anchors = {contract: own_anchor(contract) for contract in sorted(book)}
     for contract in anchors:
-        codes = {_own_anchor(future).product.code for future in contract.underlying}
-        if len(codes) > 1:
-            tied = [each for each, anchor in anchors.items() if anchor.product.code in codes]
-            anchors |= dict.fromkeys(tied, _first_to_expire(anchors[each] for each in tied))
-    for future in (each for each in anchors if not each.is_option):
-        anchor = anchors[future]
-        if future.last_trade < anchor.last_trade and held_rank(catalogue, anchor, held_on) == 1:
-            tied = [c for c, own in anchors.items() if own.product.code == anchor.product.code]
-            anchors |= dict.fromkeys(tied, future)
+        if len({own_anchor(future).product.code for future in contract.underlying}) > 1:
+            joined = {anchors[each] for each in on_same_products([contract], anchors)}
+            tied = [each for each, anchor in anchors.items() if anchor in joined]
+            anchors |= dict.fromkeys(tied, _first_to_expire(joined))
     return anchors
+
+
+def own_anchor(contract: Contract) -> Contract:
+    """The future that a contract moves with, where no option ties it to another product."""
+    if not contract.underlying:
+        return contract
+    return _first_to_expire(map(own_anchor, contract.underlying))
+
+
+def on_same_products(contracts: Iterable[Contract], book: Iterable[Contract]) -> list[Contract]:
+    """Those of a book that are priced from no other futures than these contracts are."""
+    products = set[str]().union(*map(products_under, contracts))
+    return [each for each in book if (own := products_under(each)) and own <= products]
+
+
+def products_under(contract: Contract) -> set[str]:
+    """The outright futures' codes that a contract is priced from."""
+    if contract.underlying:
+        return set[str]().union(*map(products_under, contract.underlying))
+    return {leg.product for leg in legs_of(contract) if leg.product}
+
+
+class HeldAs(NamedTuple):
+    """What stands for each lot of a position. Lots that make no whole future are held as `odd`."""
+
+    each: Mapping[Contract, Fraction]
+    odd: Contract | None = None
+
+    def lots(self, held: int) -> dict[Contract, int]:
+        step = lcm(*(share.denominator for share in self.each.values()))
+        whole = int(Fraction(held, step)) * step
+        lots = {contract: int(whole * share) for contract, share in self.each.items() if whole}
+        return lots | {self.odd: held - whole} if self.odd and held != whole else lots
+
+
+def past_its_end(catalogue: Catalogue, look_alike: Contract) -> HeldAs:
+    """A look-alike that has ended before its future is that future, but for an odd mini."""
+    size, legs = Fraction(look_alike.product.size), look_alike.product.legs
+    shares = {
+        future: leg.weight * size / Fraction(future.product.size)
+        for leg, future in zip(legs, look_alike.underlying, strict=True)
+    }
+    if all(share.denominator == 1 for share in shares.values()):
+        return HeldAs(shares)
+    following = catalogue.listed_after(look_alike.product.code, look_alike.month)
+    return HeldAs(shares, following)
 
 
 def months_moved(catalogue: Catalogue, anchor: Contract, held_on: date, through: date) -> int:
@@ -93,12 +134,6 @@ def same_terms(catalogue: Catalogue, contract: Contract, months: int) -> Contrac
     if product.option.any_far_month:
         symbol += f"-{(contract.underlying[-1].month + months).code}"
     return catalogue.contract(f"{symbol} {contract.right}{contract.strike:f}")
-
-
-def _own_anchor(contract: Contract) -> Contract:
-    if not contract.underlying:
-        return contract
-    return _first_to_expire(map(_own_anchor, contract.underlying))
 
 
 def _first_to_expire(futures: Iterable[Contract]) -> Contract:

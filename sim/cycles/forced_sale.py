@@ -47,7 +47,9 @@ class ForcedSale:
         context = self._context
         context.market.catch_up()
         held = sorted(context.house.positions.of(account.name))
-        states = {contract: context.market.trading(contract) for contract in held}
+        # The futures that an expired option gives at the close may cancel those that are held.
+        coming = {future for each in held for future in context.valuation.futures_coming(each)}
+        states = {each: context.market.trading(each) for each in held if each not in coming}
         return {contract: state for contract, state in states.items() if state is not Trading.NO}
 
     def _lots(self, account: Account, contract: Contract) -> int:

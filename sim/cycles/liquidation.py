@@ -60,7 +60,7 @@ class Liquidation:
         context.valuation.set_margins([defaulter])
         # The taker pays or is paid the value of any options, so the discount is on the risk alone.
         share = context.settings.auction_discount
-        discounts = {each: int(each.risk_margin_cents * share) for each in accounts}
+        discounts = {each: int(self._risk_cents(each) * share) for each in accounts}
         to_find = sum(
             each.maintenance_cents + house.positions.option_value_cents(each.name) - cents
             for each, cents in discounts.items()
@@ -86,6 +86,13 @@ class Liquidation:
         movable = self._context.house.commitments(account.name).keys() - self._expired(account)
         self._hand_over(account, into.name, NETTING, dict.fromkeys(sorted(movable), 0))
 
+    def _risk_cents(self, account: Account) -> int:
+        """Options that need no margin can lose no more than they are worth."""
+        if account.maintenance_cents:
+            return account.risk_margin_cents
+        worth = self._context.house.positions.option_value_cents(account.name)
+        return max(0, min(account.risk_margin_cents, worth))
+
     def _await_markers(self, accounts: list[Account]) -> Steps:
         context = self._context
         for account in accounts:
@@ -108,12 +115,10 @@ class Liquidation:
     def _bears_settlement(self, accounts: list[Account]) -> bool:
         context, choice = self._context, self._context.settings.close_out_price
         held = [item for each in accounts for item in context.house.positions.of(each.name).items()]
-        if choice == "last" or not held:
+        if choice == "last" or all(context.valuation.has_live_price(each) for each, _ in held):
             return False
         if choice == "next_settlement":
-            return not context.market.is_live()
-        if all(context.valuation.has_live_price(each) for each, _ in held):
-            return False
+            return True
         loss = -sum(lots * context.valuation.coming_move_cents(each) for each, lots in held)
         if loss > 0:
             name = accounts[0].member.name if accounts[1:] else accounts[0].name

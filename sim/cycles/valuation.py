@@ -76,6 +76,13 @@ class Valuation:
             return self._pricer.mark(contract, day).price
         return intraday_price(self._pricer, contract, day, self._market.live_price)
 
+    def futures_coming(self, option: Contract) -> tuple[Contract, ...]:
+        """The futures that an option which has expired today will give at the close."""
+        if not (option.is_option and self.has_expired(option) and self.is_settlement_ahead()):
+            return ()
+        self._market.fix_settlement(option, self.today)
+        return option.underlying if self._pricer.exercised(option, self.today) else ()
+
     def has_live_price(self, contract: Contract) -> bool:
         """Whether every price that it still depends on is known now. No assessment is."""
         catalogue = self._pricer.catalogue

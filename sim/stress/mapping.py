@@ -3,6 +3,7 @@
 import dataclasses
 from collections import Counter, defaultdict
 from datetime import date
+from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,10 +11,13 @@ from clearing.exercise import option_terms, underlying_price
 from clearing.history import PriceHistory
 from clearing.margin.changes import branch
 from clearing.margin.nearby import (
+    HeldAs,
     anchors_of,
     held_rank,
     months_moved,
     moved,
+    own_anchor,
+    past_its_end,
     same_terms,
 )
 from rulebook.contracts import Contract
@@ -25,20 +29,20 @@ from sim.stress.book import Books, books_of, contracts_held, cut, for_each, hold
 from sim.stress.cleared_days import Cleared, clear_days
 
 # What stands for one lot of a position, from each close at which that changes.
-_Schedule = dict[date, dict[Contract, int]]
+_Schedule = dict[date, HeldAs]
 
 
 class MappingRow(NamedTuple):
     """From the close of `date`, each lot of `symbol` is held as `lots` of `held_as`.
 
-    `account` is None unless that account's other positions tie its months together.
+    `account` is None unless an option on two products ties that account's months together.
     """
 
     date: date
     symbol: str
     rank: int
     held_as: str | None
-    lots: int
+    lots: float
     account: str | None
 
 
@@ -53,9 +57,7 @@ class MappedBook:
         self._as_of = as_of
         self._closes = calendar.days(calendar.shift(first, -1), last)
         books = books_of(inputs)
-        self._anchors = {
-            name: anchors_of(self._catalogue, book, as_of) for name, book in books.items()
-        }
+        self._anchors = _anchors_by_account(inputs, books)
         self._schedules: dict[tuple[Contract, Contract], _Schedule] = {}
         pairs = sorted({pair for own in self._anchors.values() for pair in own.items()})
         for_each(pairs, lambda pair: self._schedules.update({pair: self._schedule(*pair)}))
@@ -70,13 +72,11 @@ class MappedBook:
         for account, anchors in self._anchors.items():
             for contract, anchor in anchors.items():
                 rank = held_rank(self._catalogue, anchor, self._as_of)
-                alone = anchors_of(self._catalogue, [contract], self._as_of)[contract]
-                whose = None if anchor == alone else account
+                whose = None if anchor == own_anchor(contract) else account
                 for day, held in self._schedules[contract, anchor].items():
-                    for each, lots in held.items():
-                        rows.add(MappingRow(day, contract.symbol, rank, each.symbol, lots, whose))
-                    if not held:
-                        rows.add(MappingRow(day, contract.symbol, rank, None, 0, whose))
+                    named = {each.symbol: float(lots) for each, lots in held.each.items()}
+                    for symbol, lots in named.items() or [(None, 0.0)]:
+                        rows.add(MappingRow(day, contract.symbol, rank, symbol, lots, whose))
         return sorted(rows, key=lambda r: (r.date, r.symbol, r.account or "", r.held_as or ""))
 
     def _all_trades(self, books: Books) -> dict[date, Books]:
@@ -85,11 +85,10 @@ class MappedBook:
         for account, book in books.items():
             for contract, lots in book.items():
                 schedule = self._schedules[contract, self._anchors[account][contract]]
-                for day, (old, new) in zip(
-                    schedule, pairwise([{}, *schedule.values()]), strict=True
-                ):
-                    trades[day][account].subtract({c: lots * each for c, each in old.items()})
-                    trades[day][account].update({c: lots * each for c, each in new.items()})
+                held = [each.lots(lots) for each in schedule.values()]
+                for day, (old, new) in zip(schedule, pairwise([{}, *held]), strict=True):
+                    trades[day][account].subtract(old)
+                    trades[day][account].update(new)
         return {
             day: {name: {c: n for c, n in sorted(own.items()) if n} for name, own in by.items()}
             for day, by in trades.items()
@@ -99,7 +98,7 @@ class MappedBook:
         """All the prices that it needs are filled in on the way."""
         catalogue, calendar = self._catalogue, self._catalogue.calendar()
         schedule: _Schedule = {}
-        held: dict[Contract, int] = {}
+        held: list[Contract] = []
         months, taken_up = None, contract
         for day in self._closes:
             for each in held:
@@ -112,20 +111,41 @@ class MappedBook:
                 taken_up = moved(self._prices.pricer, contract, months, self._as_of, day)
             elif taken_up.last_trade != day:
                 continue
-            is_over = taken_up.is_option and taken_up.last_trade <= day
-            held = schedule[day] = self._exercised(taken_up, day) if is_over else {taken_up: 1}
+            now = schedule[day] = self._held_as(taken_up, day)
+            held = [*now.each, now.odd] if now.odd else [*now.each]
             for each in held:
                 self._prices.mark(each, day)
         return schedule
 
-    def _exercised(self, option: Contract, day: date) -> dict[Contract, int]:
+    def _held_as(self, contract: Contract, day: date) -> HeldAs:
+        if contract.last_trade > day:
+            return HeldAs({contract: Fraction(1)})
+        if contract.is_option:
+            return HeldAs(self._exercised(contract, day))
+        return past_its_end(self._catalogue, contract)
+
+    def _exercised(self, option: Contract, day: date) -> dict[Contract, Fraction]:
         """The futures that an expired option is worth. At the money, only a call counts."""
         _, strike, direction = option_terms(option)
         prices = [self._prices.mark(future, day) for future in option.underlying]
         if (underlying_price(option, prices) >= strike) != (option.right == "C"):
             return {}
         legs = zip(option.underlying, option.product.legs, strict=True)
-        return {future: direction * leg.sign for future, leg in legs}
+        return {future: Fraction(direction * leg.sign) for future, leg in legs}
+
+
+def _anchors_by_account(inputs: Inputs, books: Books) -> dict[str, dict[Contract, Contract]]:
+    """A member's house accounts are one book, since they are margined as one."""
+    default = inputs.scenario.clearing_house.default_member
+    groups: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for account in inputs.scenario.accounts:
+        owner = (account.member or default) if account.origin == "house" else account.name
+        groups[account.origin, owner].append(account.name)
+    by_account: dict[str, dict[Contract, Contract]] = {}
+    for names in groups.values():
+        anchors = anchors_of({contract for name in names for contract in books[name]})
+        by_account |= {name: {each: anchors[each] for each in books[name]} for name in names}
+    return by_account
 
 
 def add_strike_prices(history: PriceHistory, inputs: Inputs, as_of: date) -> None:

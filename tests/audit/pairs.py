@@ -8,8 +8,9 @@ from random import Random
 from typing import NamedTuple
 
 from tests.audit.check.faults import differ_by_key
+from tests.audit.days import shift
 from tests.audit.generate.world import World
-from tests.audit.terms import is_exercised_into_futures, plain_legs, terms
+from tests.audit.terms import is_exercised_into_futures, nearby, plain_legs, terms
 
 ROUNDING = Decimal(1)  # shares and margins are rounded to the cent, and the cents add up
 MONEY = ("cash", "credit_line", "fund_deposit", "amount", "contribution", "value")
@@ -100,7 +101,13 @@ def parity(world, _evidence):
 
 def _parity_results(evidence):
     if evidence.mode == "backtest":
-        return {(row.date,): row.loss for row in evidence.backtest_days if row.account == "parity"}
+        rows = (row for row in evidence.backtest_days if row.account == "parity")
+        # From an option's expiry to its future's, a backtest has already rolled the option.
+        return {
+            (row.date,): row.loss
+            for row in rows
+            if nearby("OH", shift(row.date, 1)) == nearby("HO", shift(row.date, 1))
+        }
     if evidence.mode in ("shocks", "paths"):
         day = evidence.closes[-1].date
         return {

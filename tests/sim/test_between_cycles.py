@@ -110,3 +110,25 @@ def test_a_close_out_after_an_expiry_beyond_the_last_day_brings_a_warning(tmp_pa
     text = "clearing_house.customer_due = 15:00:00\n" + holding("HON13 = 1", cash=0)
     with pytest.warns(nyharbor.InputWarning, match="HON13 has expired .* last settlement"):
         run(tmp_path, prices, text)
+
+
+def test_the_next_settlement_is_awaited_by_a_product_that_has_not_traded(tmp_path):
+    prices = JUNE | {"2013-06-04": {"HON13": "3.00", "CLN13": "96"}}
+    text = f'clearing_house = {{{FREE_CLOSE_OUT}, close_out_price = "next_settlement"}}\n'
+    text += holding("CLN13 = 10", cash=0)
+    result = run(tmp_path, prices, text, [trade("2013-06-04 11:00", "HON13", "3.00")])
+    assert (account(result, "a")["failed"], account(result, "a")["result"]) == (True, 10_000)
+
+
+def test_futures_that_an_expired_option_will_cancel_are_not_sold(tmp_path):
+    text = holding('"OHN13 C2.50" = -10, HON13 = 10', cash=0)
+    text += """
+    clearing_house.intraday_cycles = [14:00:00]
+    clearing_house.ad_hoc_cycles = false
+    flow.messages = 5_000
+    days = [{date = 2013-06-25}]
+    """
+    result = run(tmp_path, OPTION_DAY, text)
+    assert account(result, "a")["failed"]
+    assert result.tables["trades"].filter(seller="a").is_empty()
+    assert result.tables["close_outs"].is_empty()

@@ -120,6 +120,34 @@ def test_a_paid_assessment_is_not_passed_on_and_an_old_haircut_leaves_new_gains_
     assert haircut.select("payer", "available", "amount").rows() == [("market", 1_050_000, 660_000)]
 
 
+def test_a_paid_assessment_is_not_passed_on_when_the_members_own_desk_then_fails(tmp_path):
+    """B pays its $110,000 out of $400,000. Its desk then loses $1,050,000."""
+    text = """
+    members = [{name = "A", cash = 0}, {name = "B", cash = 400_000, fund_deposit = 40_000}]
+    accounts = [
+      {name = "a", member = "A", cash = 0, positions = {CLQ13 = 100}},
+      {name = "desk", member = "B", origin = "house", positions = {HOQ13 = 50}},
+    ]
+    """
+    result = run(tmp_path, path(CLQ13=(90, 80, 80), HOQ13=(3, 3, 2.5)), FREE + text)
+    assert ("assessments", "B", 110_000) in paid(result, "A")
+    assert losses(result) == [("A", 1_000_000, 0), ("B", 1_050_000, 0)]
+
+
+def test_an_auction_bears_the_days_move_though_one_account_was_closed_out_before(tmp_path):
+    text = """
+    members = [{name = "thin", cash = 600_000}, {name = "big"}]
+    accounts = [
+      {name = "early", member = "thin", cash = 0, positions = {HOQ13 = 1}},
+      {name = "desk", member = "thin", origin = "house", positions = {CLQ13 = 100}},
+    ]
+    clearing_house = {auction = true, auction_discount = 0}
+    """
+    prices = path(CLQ13=(90, 90, 80, 70), HOQ13=(3, 3, 3, 3))
+    result = run(tmp_path, prices, rates(CL=5000, HO=5000) + text)
+    assert account(result, "desk")["result"] == 100 * 1000 * (70 - 90)
+
+
 def test_two_defaults_cannot_haircut_the_same_gain_twice(tmp_path):
     result = run(
         tmp_path, path(CLQ13=(90, 80), HOQ13=(3, 2.5)), FREE + TWO_DEFAULTS.format(capital=0)

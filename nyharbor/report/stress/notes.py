@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from clearing.margin.nearby import held_rank
+from clearing.margin.nearby import held_rank, products_under
 from clearing.marks import Pricer
 from nyharbor.report.defaults import close_out_note
 from nyharbor.report.wording import count, listed, round_money
@@ -24,7 +24,7 @@ from sim.stress.subject import Subject
 _MAPPING = (
     "Each future keeps its nearby rank, and a balance-of-month contract its start day. An option, "
     "a look-alike or a mini goes with its underlying month, and an option keeps its distance from "
-    "the money. An account with a front-month look-alike or mini rolls that product as it ends."
+    "the money. A look-alike that ends before its future is held as that future until it rolls."
 )
 _YEAR_DAYS = 250
 
@@ -67,25 +67,29 @@ def _is_mapped(stressed: Stressed) -> bool:
 
 
 def _average_notes(subject: Subject, as_of: AsOf) -> Iterator[str]:
-    """The front month of an average is the one whose days are being fixed."""
+    """The front month is being fixed, and the legs of a spread may roll on different days."""
     catalogue = subject.inputs.catalogue
     averages = [
         contract.symbol
         for contract in contracts_held(subject.inputs)
         for future in (contract.underlying or (contract,))[:1]
-        if future.product.is_average and held_rank(catalogue, future, as_of.day) == 1
+        if future.product.is_average
+        and (held_rank(catalogue, future, as_of.day) == 1 or len(products_under(future)) > 1)
     ]
     if averages:
         yield (
-            "An average loses its risk as its month's days are fixed. Once mapped, it is as far "
-            "through its month as the day that it is mapped to, so it may carry more or less risk "
-            f"than on {as_of.day}, and a hedge with futures may not hold: {listed(averages)}."
+            "An average keeps its own rank, and is as far fixed as the day that it is mapped to "
+            f"makes it. So it may carry more or less risk than on {as_of.day}, and a hedge with "
+            f"futures may not hold: {listed(averages)}."
         )
 
 
 def _patch_notes(pricer: Pricer) -> Iterator[str]:
     done = {"carried": "the price before is carried", "dropped": "averages leave that out"}
     for (status, series), days in sorted(pricer.patched.items()):
+        # A gap that has grown too long for a holiday is carried from its start.
+        if status == "dropped" and days <= pricer.patched.get(("carried", series), set()):
+            continue
         text = f"price of {series} is missing on {listed([str(day) for day in sorted(days)])}"
         if status == "carried":
             warning = f"a {text}, and the one before is carried, which hides any move until later"

@@ -89,6 +89,7 @@ def marks_keep_up_with_a_crowd(evidence):
             room += _stated_twist(evidence, future, snapshot.date)
             if not moves or is_past_expiry(symbol, snapshot.time):
                 continue
+            moves += _own_trade_moves(evidence, future, eve, snapshot.time)
             if not min(moves) - room <= price - prior <= max(moves) + room:
                 yield (
                     f"{symbol} has moved {price - prior} {at(snapshot)}, and its product "
@@ -118,6 +119,19 @@ def _crowd_moves(evidence, future, eve, time):
         if abs(row.time - time) <= 2 * MINUTE
         and terms(row.symbol).code == code
         and (row.symbol, eve) in evidence.settled
+    ]
+
+
+def _own_trade_moves(evidence, future, eve, time):
+    """A named account can push a thin month far from its product, towards the prices it took."""
+    close = next(each.time for each in evidence.closes if each.date == eve)
+    return [
+        row.price - evidence.settled[future, eve]
+        for row in evidence.cleared_trades
+        if row.symbol == future
+        and close < row.time <= time
+        and (future, eve) in evidence.settled
+        and {row.buyer, row.seller} & evidence.standing.keys()
     ]
 
 

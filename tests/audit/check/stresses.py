@@ -25,18 +25,9 @@ def an_account_that_holds_on_gains_its_change_in_value(evidence):
             yield from held_gain(evidence, row.account, positions, eve, day, row.result)
 
 
-def _ranked(symbol, by_underlying):
-    """An option has the rank of whichever of its underlying futures expires first."""
-    if not by_underlying:
-        return symbol
-    return min(terms(symbol).underlying, key=lambda future: terms(future).last_trade)
-
-
-def _goes_by_underlying(symbol, day):
-    """A look-alike does, but for the front month, which may end a day before its future."""
-    if terms(symbol).kind == "look-alike":
-        return rank_on(terms(symbol).underlying[0], day) > 1
-    return is_option(symbol)
+def _ranked(symbol):
+    """An option or a look-alike has the rank of whichever underlying future expires first."""
+    return min(terms(symbol).underlying or [symbol], key=lambda future: terms(future).last_trade)
 
 
 def a_mapped_position_keeps_its_rank(evidence):
@@ -45,19 +36,18 @@ def a_mapped_position_keeps_its_rank(evidence):
     first_day = shift(date.fromisoformat(evidence.summary["as_of"]), 1)
     untied = (row for row in evidence.mapping if row.account is None)
     for symbol, rows in grouped(untied, lambda row: row.symbol).items():
-        by_underlying = _goes_by_underlying(symbol, first_day)
-        right = rank_on(_ranked(symbol, by_underlying), first_day)
+        right = rank_on(_ranked(symbol), first_day)
         for close in evidence.closes:
             held = [row.held_as for row in rows if row.date <= close.date][-1:]
             if held and held[0] and terms(held[0]).code == terms(symbol).code:
-                rank = rank_on(_ranked(held[0], by_underlying), shift(close.date, 1))
+                rank = rank_on(_ranked(held[0]), shift(close.date, 1))
                 yield from differ(
                     f"the rank of {symbol}, as {held[0]} on {close.date},", rank, right
                 )
 
 
 def a_mapped_book_keeps_its_lots(evidence):
-    """A book of futures is as long, in each product, as it was given."""
+    """A book of futures is as long, in each product and its look-alikes, as it was given."""
     if not _is_mapped(evidence) or evidence.stated is None:
         return
     for spec in evidence.stated["accounts"]:
@@ -75,7 +65,8 @@ def a_mapped_book_keeps_its_lots(evidence):
 def _by_product(positions):
     lots = Counter()
     for symbol, held in positions.items():
-        lots[terms(symbol).code] += held
+        future = terms(_ranked(symbol))
+        lots[future.code] += held * terms(symbol).size / future.size
     return lots
 
 

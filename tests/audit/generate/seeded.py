@@ -8,7 +8,7 @@ from tests.audit.generate import activity, parties
 from tests.audit.generate.contracts import draw_contract, draw_strike, weighted
 from tests.audit.generate.curves import Curves
 from tests.audit.generate.world import World
-from tests.audit.terms import is_outright, legs, month_code, nearby, terms
+from tests.audit.terms import OFFSETS, is_outright, legs, month_code, nearby, terms
 
 MODES = {
     "run": 71,
@@ -123,6 +123,9 @@ def _prepare_pair(random, world, curves):
     scenario, settings = world.scenario, world.scenario["clearing_house"]
     if world.pair == "doubled":
         settings["impact_ticks"] = 0
+        for held in (each["positions"] for each in scenario["accounts"] if world.mode in MAPPED):
+            # An odd mini is mapped otherwise than a pair of them.
+            held |= {symbol: 2 * n for symbol, n in held.items() if terms(symbol).code in OFFSETS}
     elif world.pair == "look-alike":
         settings |= {"spread_ticks": 0, "impact_ticks": 0}
         _hold_look_alike(random, world)
@@ -133,10 +136,7 @@ def _prepare_pair(random, world, curves):
 
 def _hold_look_alike(random, world):
     """Far enough out that neither it nor its legs come near expiry."""
-    codes = ["BH", "23", "QH", "QM", "QU", "WS", "RT"]
-    if world.mode not in MAPPED:
-        codes += ["MP", "RH"]  # an average of a far month is mapped by a rank of its own
-    code = random.choice(codes)
+    code = random.choice(["BH", "23", "QH", "QM", "QU", "WS", "RT", "MP", "RH"])
     symbol = code + month_code(nearby(code, world.scenario["end"], random.choice([3, 5, 9])))
     for account in random.sample(world.scenario["accounts"], 2):
         account["positions"][symbol] = 2 * parties.draw_lots(random)

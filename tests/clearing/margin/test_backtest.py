@@ -9,7 +9,7 @@ import pytest
 from clearing.margin.backtest import backtest
 from clearing.margin.coverage import christoffersen, kupiec, traffic_light
 from clearing.margin.model import build_model
-from clearing.margin.nearby import anchors_of, months_moved, moved
+from clearing.margin.nearby import months_moved, moved, own_anchor
 from clearing.margin.settings import MarginRate, MarginSettings
 from clearing.marks import Pricer
 from nyharbor.files.prices import read_prices
@@ -60,8 +60,7 @@ def test_the_basel_zones():
 def test_the_same_nearby_month_on_another_day(held, then):
     earlier = date(2012, 2, 7)
     pricer = market([earlier, DAY], HO=lambda n, _: 2 + n)
-    (anchor,) = anchors_of(pricer.catalogue, [contract(held)], DAY).values()
-    months = months_moved(pricer.catalogue, anchor, DAY, earlier)
+    months = months_moved(pricer.catalogue, own_anchor(contract(held)), DAY, earlier)
     assert moved(pricer, contract(held), months, DAY, earlier).symbol == then
 
 

@@ -3,6 +3,7 @@
 from datetime import date, timedelta
 from decimal import Decimal as D
 
+import polars as pl
 import pytest
 
 import nyharbor
@@ -55,6 +56,7 @@ LOOK_ALIKES = [
     {"HOV24": 5, "QHV24": -10},
     {"HOX24": 5, "QHX24": -10},
     {"CLV24": 5, "QMV24": -10, "CLX24": 3, "WSX24": -3},
+    {"MPV24": 10, "HOX24": -10, "CHV24 C22.00": 10, "CHV24 P22.00": -10, "23V24": -10, "CLV24": 10},
     {"23V24": -10, "WSV24": 10, "CHV24 C22.00": 10, "CHV24 P22.00": -10},
 ]
 
@@ -66,6 +68,37 @@ def test_a_future_against_its_look_alike_stays_flat_through_its_rolls(tmp_path, 
     assert max(map(abs, window.tables["balances"]["result"])) < 500
     backtest = nyharbor.stress(**given, backtest=True)
     assert max(map(abs, backtest.tables["backtest_days"]["loss"])) < 500
+
+
+def test_a_mini_that_ends_a_day_early_is_held_as_its_future_but_for_an_odd_lot(tmp_path):
+    result = nyharbor.stress(**files(tmp_path, {"QMV24": -5}), start="2013-06-18", end="2013-06-21")
+    held = result.tables["positions"].filter(account="a").select("date", "symbol", "quantity")
+    assert [(day.day, symbol, lots) for day, symbol, lots in held.rows()] == [
+        (18, "QMN13", -5),
+        (19, "CLN13", -2),
+        (19, "QMQ13", -1),
+        (20, "QMQ13", -5),
+        (21, "QMQ13", -5),
+    ]
+
+
+@pytest.mark.parametrize(
+    "books",
+    [
+        ({"CLV24": -10}, {"WSV24": 10}),
+        ({"HOV24": -10}, {"CLV24": 10, "CHV24 C22.00": 10, "CHV24 P22.00": -10}),
+    ],
+)
+def test_a_member_whose_house_accounts_cancel_stays_flat(tmp_path, books):
+    accounts = [
+        {"name": f"desk {number}", "origin": "house", "positions": book}
+        for number, book in enumerate(books)
+    ]
+    given = files(tmp_path, {"HOV24": 1}) | {"changes": {"accounts": accounts}}
+    balances = nyharbor.stress(**given, start="2013-06-10", end="2013-08-09").tables["balances"]
+    desks = balances.filter(pl.col("account").str.starts_with("desk"))
+    assert max(map(abs, desks["result"])) > 10_000
+    assert max(map(abs, desks.group_by("time").agg(pl.col("result").sum())["result"])) < 500
 
 
 @pytest.mark.parametrize("mode", [{"backtest": True}, {"start": "2013-06-10", "end": "2013-06-14"}])
