@@ -148,6 +148,22 @@ def test_an_auction_bears_the_days_move_though_one_account_was_closed_out_before
     assert account(result, "desk")["result"] == 100 * 1000 * (70 - 90)
 
 
+def test_an_auction_pays_no_more_for_long_options_than_they_are_worth(tmp_path):
+    """Each leg of the crack is scanned by itself, and could take the whole value."""
+    text = """
+    members = [{name = "thin", cash = 0}, {name = "big"}]
+    accounts = [
+      {name = "desk", member = "thin", origin = "house", positions = {CLQ13 = 1}},
+      {name = "holder", member = "thin", cash = 0, positions = {"CHQ13 P25.00" = 10}},
+    ]
+    clearing_house = {auction = true, auction_discount = 1, porting = false}
+    margin.span.credits = []
+    """
+    result = run(tmp_path, path(CLQ13=(90, 90), HOQ13=(3, 3)), rates(CL=20_000, HO=20_000) + text)
+    ((price, cost),) = result.tables["close_outs"].filter(account="holder")["price", "cost"].rows()
+    assert cost == 10 * 1000 * price > 0
+
+
 def test_two_defaults_cannot_haircut_the_same_gain_twice(tmp_path):
     result = run(
         tmp_path, path(CLQ13=(90, 80), HOQ13=(3, 2.5)), FREE + TWO_DEFAULTS.format(capital=0)
