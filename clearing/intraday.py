@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from clearing.marks import Pricer
 from rulebook.contracts import Contract
-from rulebook.rounding import round_nearest
+from rulebook.rounding import exact_decimal, round_nearest
 
 LivePrice = Callable[[Contract], Decimal | None]
 
@@ -28,7 +28,9 @@ def intraday_price(
     if not exposures or any(key in pricer.catalogue.assessments for key in exposures):
         return settled
     moves = {key: _move(pricer, key, settled_day, live) for key in exposures}
-    if contract.is_option and not exercised:
+    if exercised:
+        return settled + exact_decimal(sum((exercised[k] * moves[k] for k in moves), Fraction()))
+    if contract.is_option:
         risk = pricer.option_risk(contract, settled_day)
         price_now = Fraction(float(risk.values(risk.prices + [float(moves[k]) for k in risk.keys])))
     else:

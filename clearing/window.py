@@ -12,6 +12,8 @@ from rulebook.contracts import Contract, Instrument, Spread
 from rulebook.rounding import round_tie_toward
 from rulebook.sessions import Session
 
+PRIOR_SETTLEMENT = "prior settlement"
+
 _ONE_MONTH_SHARE = Fraction(85, 100)
 
 
@@ -161,7 +163,7 @@ class _Curve:
         if book.last is not None:
             return _Candidate(_clamped(book.last, book), "last trade", "trades")
         if prior is not None:
-            return _Candidate(_clamped(prior, book), "prior settlement")
+            return _Candidate(_clamped(prior, book), PRIOR_SETTLEMENT)
         return None if book.midpoint is None else _Candidate(book.midpoint, "midpoint")
 
     def _expiring(self, month: Contract) -> _Candidate | None:

@@ -76,7 +76,7 @@ class TradingDay:
                 for instrument, job in run.plan.executions
                 if job.date == self._day
             ),
-            window.settle(),
+            window.settle({future.product.code for future in self._futures}),
             *window.markers(),
         ]
         running = [exchange.env.process(process) for process in processes]

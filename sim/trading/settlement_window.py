@@ -1,11 +1,11 @@
 """Turns a day's trades into its settlement prices and its markers, and prices TAS and TAM."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from decimal import Decimal
 
 import numpy as np
 
-from clearing.window import WindowBook, settle_curve, window_start_ns
+from clearing.window import PRIOR_SETTLEMENT, WindowBook, WindowPrice, settle_curve, window_start_ns
 from orderbook.messages import Records, TradeKind
 from rulebook.clock import MINUTE_NS
 from rulebook.contracts import Contract, Spread, TradeAt
@@ -33,8 +33,11 @@ class SettlementWindow:
         self._session = session
         self._day = session.trade_date
 
-    def settle(self) -> Steps:
-        """The window runs up to the settlement time, and an order at that instant is outside it."""
+    def settle(self, with_crowd: Container[str]) -> Steps:
+        """The window runs up to the settlement time, and an order at that instant is outside it.
+
+        `with_crowd` are the codes of the products that the crowd trades.
+        """
         exchange, session = self._exchange, self._session
         # The last step of the window's last instant, so that the orders of that instant count.
         yield Clock(exchange.env).at(session.settle_ns - 1, Step.CROWD)
@@ -47,9 +50,8 @@ class SettlementWindow:
                 books[each.symbol] = self._window(book, trades, window_start_ns(each, session))
         prior = self._prices.prior_settlements(self._day)
         for code in codes:
-            self._prices.fix(
-                self._day, settle_curve(self._catalogue, code, self._day, prior, books)
-            )
+            found = settle_curve(self._catalogue, code, self._day, prior, books)
+            self._prices.fix(self._day, self._from_curve(found) if code in with_crowd else found)
         yield exchange.at(session.settle_ns)
         awaited, mark = self._market.awaited_markers("settlement"), self._prices.mark
         self._price("settlement", {future.symbol: mark(future, self._day) for future in awaited})
@@ -62,6 +64,18 @@ class SettlementWindow:
             if terms.marker_time is not None
         }
         return (self._mark(marker, time_ns) for marker, time_ns in listed.items())
+
+    def _from_curve(self, found: dict[str, WindowPrice]) -> dict[str, WindowPrice]:
+        """A leading month that the crowd never traded must not hold the others at yesterday."""
+        if all(each.basis != PRIOR_SETTLEMENT for each in found.values()):
+            return found
+        return found | {
+            symbol: WindowPrice(
+                self._curve.price(self._catalogue.contract(symbol)), "derived", "the live curve"
+            )
+            for symbol, each in found.items()
+            if each.source != "trades"
+        }
 
     def _mark(self, marker: str, time_ns: int) -> Steps:
         yield self._exchange.at(time_ns)

@@ -163,3 +163,18 @@ def test_open_options_count_in_the_result_and_not_twice_in_the_cash_need(tmp_pat
     assert D(writer["peak_cash_need"]) == 10 * 42_000 * D("1.50") + 10 * (5000 + 500)
     compared = nyharbor.compare(tmp_path / "book.toml", rules="none", seeds=1)
     assert compared.tables["accounts"].select("result", "cash_result").row(0) == (-210_000, 0)
+
+
+def test_a_leading_month_with_no_crowd_does_not_hold_the_curve_at_yesterday(tmp_path):
+    """HOG24 leads the settlement in late December, and only HOF24 is traded. It falls 20 cents."""
+    (tmp_path / "fall.toml").write_text("""
+    start = 2023-12-27
+    end = 2023-12-27
+    prior_settlements = {HOF24 = 2.60, HOG24 = 2.58, HOH24 = 2.55}
+    assumed.2023-12-27 = {HOF24 = 2.40}
+    accounts = [{name = "a", positions = {BHH24 = 1}}]
+    flow = {messages = 20_000, months = 1}
+    days = [{date = 2023-12-27}]
+    """)
+    close = marks(nyharbor.run(tmp_path / "fall.toml"), "end_of_day")
+    assert close["BHH24"] == pytest.approx(D("2.35"), abs=D("0.01"))

@@ -34,7 +34,7 @@ def an_expired_future_is_margined_only_as_a_delivery(evidence):
     for moment in evidence.replay.moments:
         for name, symbol, _ in _lone_futures(moment):
             row = moment.snapshot.margin[name]
-            is_final = evidence.final_days.get(symbol) == row.date
+            is_final = evidence.final_days.get(symbol) == row.date == terms(symbol).last_trade
             is_over = is_final and _has_ended(symbol, moment.snapshot)
             if is_over and row.maintenance > row.delivery_margin:
                 yield f"{name} needs {row.maintenance} {at(row)} for {symbol}, which has expired"

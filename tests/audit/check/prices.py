@@ -16,10 +16,12 @@ from tests.audit.terms import (
     is_outright,
     legs,
     plain_legs,
+    rank_on,
     terms,
 )
 
 CROWD_ROOM = Decimal("0.03")  # of the price: for the spread, and for what orders push it by
+FAR_RANK = 6  # a month beyond it shares little of the front's path on the way to its settlement
 
 
 def settlements_are_those_given(evidence):
@@ -90,6 +92,10 @@ def marks_keep_up_with_a_crowd(evidence):
             if not moves or is_past_expiry(symbol, snapshot.time):
                 continue
             moves += _own_trade_moves(evidence, future, eve, snapshot.time)
+            if rank_on(future, snapshot.date) > FAR_RANK:
+                moves.append(
+                    evidence.settled.get((symbol, snapshot.date), prior + moves[0]) - prior
+                )
             if not min(moves) - room <= price - prior <= max(moves) + room:
                 yield (
                     f"{symbol} has moved {price - prior} {at(snapshot)}, and its product "
