@@ -49,14 +49,17 @@ class PriceHistory:
         """Record many days of one key at once."""
         if source not in SOURCES:
             raise InputError(f"unknown price source {source!r}; there are {', '.join(SOURCES)}")
-        if not prices:
+        self.add_quotes(key, {day: Quote(price, source) for day, price in prices.items()})
+
+    def add_quotes(self, key: str, quotes: dict[date, Quote]) -> None:
+        if not quotes:
             return
         series = series_of(key)
         if key not in self._quotes:
             self._quotes[key] = {}
             insort(self._keys.setdefault(series, []), key, key=_month_order)
-        self._quotes[key].update({day: Quote(price, source) for day, price in prices.items()})
-        self._days.setdefault(series, set()).update(prices)
+        self._quotes[key].update(quotes)
+        self._days.setdefault(series, set()).update(quotes)
 
     def get(self, key: str, day: date) -> Quote | None:
         quotes = self._quotes.get(key)

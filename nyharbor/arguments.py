@@ -1,12 +1,55 @@
 """Arguments that several commands take in more than one form."""
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import TypeVar, overload
 
 from rulebook.errors import InputError
 
 _Result = TypeVar("_Result")
+
+_PATH = (str, os.PathLike)
+# For each kind of argument: its names, its types, and how to ask for one.
+_KINDS: tuple[tuple[str, tuple[type, ...], str], ...] = (
+    ("scenario name source folder out settings baseline", _PATH, "a name or a path"),
+    ("date_order time_zone bar_stamp missing engine cluster", (str,), "text"),
+    ("seed seeds messages paths days workers repeats", (Integral,), "a whole number"),
+    ("volatility buffer stress_weight", (Real, Decimal), "a number"),
+    ("columns changes traders vary", (Mapping,), "a dictionary"),
+    ("progress", (Callable,), "a function"),  # type: ignore[assignment]
+)
+_LISTS = {
+    **dict.fromkeys(
+        ("symbols", "shocks", "workloads", "engines"), ((str,), "text, or a list of texts")
+    ),
+    "products": (_PATH, "the path of a TOML file, or a list of them"),
+}
+_TYPES = {name: (types, wanted) for names, types, wanted in _KINDS for name in names.split()}
+_NEEDED = frozenset(("name", "source", "folder", "symbols"))
+
+
+def check_types(arguments: Mapping[str, object]) -> None:
+    """Refuse a public function's arguments of the wrong type. The readers check their own."""
+    problems = []
+    for name, value in arguments.items():
+        types, wanted = _TYPES.get(name) or _LISTS.get(name) or ((object,), "")
+        items = [value]
+        if (
+            name in _LISTS
+            and not isinstance(value, (*types, bytes))
+            and isinstance(value, Iterable)
+        ):
+            items = [] if isinstance(value, Iterator) else list(value)
+            items = [value] if hasattr(value, "columns") else items
+        elif isinstance(value, Mapping) and not all(isinstance(key, str) for key in value):
+            problems.append(f"the keys of {name} must be text")
+        if (value is not None or name in _NEEDED) and not all(isinstance(i, types) for i in items):
+            problems.append(f"{name} is of the type {type(value).__name__}; give {wanted}")
+    if problems:
+        raise InputError(problems)
 
 
 @overload

@@ -16,6 +16,7 @@ from rulebook.products import Assessment, Expiry, OptionTerms, PositionLimits, P
 from rulebook.rounding import is_multiple, round_nearest, round_up
 from rulebook.strikes import written
 from rulebook.symbols import SymbolParts, normalised, split_symbol, title_key
+from rulebook.vendor_symbols import read_symbol
 
 _FURTHEST_EXCEPTION = 10
 
@@ -23,9 +24,13 @@ _ROLL_BUSINESS_DAYS = 2
 
 
 class Catalogue:
-    """Reference data. It never changes: `extended` returns another one."""
+    """Reference data. It never changes: `extended` returns another one.
 
-    def __init__(self, document: Document) -> None:
+    `day` gives a symbol with a one-digit year, such as HON3, its decade.
+    """
+
+    def __init__(self, document: Document, day: date | None = None) -> None:
+        self.day = day
         definitions = decode(document)
         self.products: Mapping[str, Product] = definitions.products
         self.assessments: Mapping[str, Assessment] = definitions.assessments
@@ -62,12 +67,18 @@ class Catalogue:
     def extended(self, decoded_toml: Mapping[str, Any], origin: str) -> "Catalogue":
         """This catalogue with a user's tables laid over it. `origin` names them in errors."""
         try:
-            return Catalogue(overlay(self._document, decoded_toml))
+            return Catalogue(overlay(self._document, decoded_toml), self.day)
         except InputError as error:
             raise InputError(f"{origin}: {problem}" for problem in error.problems) from None
 
-    def __reduce__(self) -> tuple[type["Catalogue"], tuple[Document]]:
-        return Catalogue, (self._document,)
+    def on(self, day: date | None) -> "Catalogue":
+        """This catalogue, reading symbols as on that day."""
+        dated = object.__new__(Catalogue)
+        vars(dated).update(vars(self), day=day, _instruments={})
+        return dated
+
+    def __reduce__(self) -> tuple[type["Catalogue"], tuple[Document, date | None]]:
+        return Catalogue, (self._document, self.day)
 
     def calendar(self, name: str = "NYMEX") -> Calendar:
         if name not in self._calendars:
@@ -174,16 +185,16 @@ class Catalogue:
         """Whatever trades under this symbol: a contract, a spread, TAS or TAM."""
         instrument = self._instruments.get(symbol)
         if instrument is None:
-            parts = split_symbol(symbol)
+            parts = read_symbol(symbol, self, self.day)
             try:
-                instrument = self._instruments[symbol] = self._instrument(parts)
+                instrument = self._instruments[symbol] = self.instrument_of(parts)
             except InputError as error:
                 raise InputError(f"{symbol.strip()}: {error}") from None
         return instrument
 
     def option_month(self, symbol: str) -> Contract:
         """A call that stands for all the strikes of a month, such as OHM11 or FCSOM11-Z11."""
-        parts = split_symbol(symbol)
+        parts = read_symbol(symbol, self, self.day)
         terms = self.product(parts.code).option
         if terms is None:
             raise InputError(f"{parts.code} is not an option")
@@ -247,7 +258,8 @@ class Catalogue:
             for rule in self.product(code).expiry
         )
 
-    def _instrument(self, parts: SymbolParts) -> Instrument:
+    def instrument_of(self, parts: SymbolParts) -> Instrument:
+        """Whatever trades under a symbol with these parts."""
         terms = self.trade_at.get(parts.code)
         if terms is None and (parts.far_month is None or self.product(parts.code).option):
             return self._contract(parts)

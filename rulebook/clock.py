@@ -1,6 +1,6 @@
 """Instants as integer nanoseconds since the Unix epoch, to and from local time."""
 
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from zoneinfo import ZoneInfo
 
 SECOND_NS = 1_000_000_000
@@ -12,7 +12,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
 
 
-def to_ns(day: date, time_of_day: time, zone: ZoneInfo = NEW_YORK) -> int:
+def to_ns(day: date, time_of_day: time, zone: tzinfo = NEW_YORK) -> int:
     """The instant at which clocks in `zone` show this day and time."""
     return (datetime.combine(day, time_of_day, zone) - _EPOCH) // _MICROSECOND * 1000
 

@@ -7,6 +7,13 @@ from typing import Self, overload
 
 MONTH_LETTERS = "FGHJKMNQUVXZ"
 
+_NAMES = "january february march april may june july august september october november december"
+_NUMBERS = {
+    name[:length]: number
+    for number, name in enumerate(_NAMES.split(), start=1)
+    for length in (3, 4, len(name))
+} | {"jly": 7}  # as CME writes July
+
 
 @dataclass(frozen=True, order=True, slots=True)
 class Month:
@@ -51,3 +58,12 @@ class Month:
 
     def __str__(self) -> str:
         return f"{self.year}-{self.month:02d}"
+
+
+def month_number(text: str) -> int | None:
+    """The number of a month that is given as 6, Jun, June or M."""
+    if text.isdecimal() and len(text) <= 2:
+        return int(text) if 1 <= int(text) <= 12 else None
+    if len(text) == 1:
+        return MONTH_LETTERS.find(text.upper()) + 1 or None
+    return _NUMBERS.get(text.casefold())

@@ -70,3 +70,8 @@ def to_cents(amount: Exact) -> int:
 
 def dollars(cents: int) -> Decimal:
     return Decimal(int(cents)).scaleb(-2, _UNROUNDED)
+
+
+def decimal_places(number: Decimal) -> int:
+    """How many decimals a number is written with."""
+    return max(0, -int(number.as_tuple().exponent))

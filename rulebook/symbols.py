@@ -15,7 +15,7 @@ _SYMBOL = re.compile(
     r"(?: D(?P<day>\d{1,2})| (?P<right>[CP]) ?(?P<strike>[-+]?(?:\d{1,9}\.?\d{0,12}|\.\d{1,12})))?",
     re.ASCII,
 )
-_LONGEST = 200
+LONGEST = 200
 _FIRST_SHORT_YEAR = 1990
 
 
@@ -42,10 +42,10 @@ def title_key(title: str) -> str:
 
 
 def split_symbol(text: str) -> SymbolParts:
-    match = _SYMBOL.fullmatch(normalised(text)) if len(text) <= _LONGEST else None
+    match = _SYMBOL.fullmatch(normalised(text)) if len(text) <= LONGEST else None
     if match is None:
         raise InputError(
-            f"{text[:_LONGEST]!r} is not a symbol; write a product code, a month letter and a year "
+            f"{text[:LONGEST]!r} is not a symbol; write a product code, a month letter and a year "
             "of two or four digits, as in HOM11, HOM11-HON11, 1GK11 D11 or OHM11 C2.90"
         )
     return SymbolParts(
@@ -59,8 +59,11 @@ def split_symbol(text: str) -> SymbolParts:
     )
 
 
+def full_year(digits: str) -> int:
+    """A symbol's year, of four digits or of two."""
+    year = int(digits)
+    return year if len(digits) > 2 else _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
+
+
 def _month(code: str) -> Month:
-    year = int(code[1:])
-    if len(code) == len("M11"):
-        year = _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100
-    return Month(year, MONTH_LETTERS.index(code[0]) + 1)
+    return Month(full_year(code[1:]), MONTH_LETTERS.index(code[0]) + 1)

@@ -1,6 +1,5 @@
 """The user's own orders as a workload: an order file, or a Databento MBO file."""
 
-import os
 import warnings
 from collections import deque
 from functools import partial
@@ -12,9 +11,11 @@ import numpy as np
 from nyharbor.benchmark.feed_orders import FeedOrders
 from nyharbor.benchmark.stream import MESSAGE_NS
 from nyharbor.benchmark.workload import Stage, Workload, plain_books
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.mbo import MboFile
 from nyharbor.files.orders import read_orders
 from nyharbor.files.products import read_catalogue
+from nyharbor.files.reading import Reading
 from nyharbor.files.source import Paths
 from orderbook.engine import Engine
 from orderbook.market import Market
@@ -50,15 +51,16 @@ class _RecordingMarket(Market):
 
 
 def read_workload(
-    path: str | os.PathLike[str], messages: int | None, products: Paths, date_order: str | None
+    spec: FileSpec, messages: int | None, products: Paths, reading: Reading
 ) -> Workload:
     """The file's messages, or the first so many, as one continuous session without limits."""
-    file = MboFile(path)
+    file = MboFile(spec)
     most = messages or MAX_MESSAGES + 1
     if file.is_mbo():
         workload = _from_feed(file, most)
     else:
-        workload = _from_order_file(file.name, most, read_catalogue(products), date_order)
+        workload = _from_order_file(spec, most, read_catalogue(products), reading)
+    reading.check_all_matched()
     if not workload.messages:
         raise InputError(f"{file.name}: holds no messages for an engine")
     if workload.messages > MAX_MESSAGES:
@@ -84,12 +86,11 @@ def _from_feed(file: MboFile, most: int) -> Workload:
     )
 
 
-def _from_order_file(
-    path: str, most: int, catalogue: Catalogue, date_order: str | None
-) -> Workload:
+def _from_order_file(spec: FileSpec, most: int, catalogue: Catalogue, reading: Reading) -> Workload:
     market = _RecordingMarket(catalogue)
-    replay = OrderReplay(Gateway(market))
-    deque(replay.continuously(read_orders(path, catalogue, date_order=date_order)[:most]), maxlen=0)
+    orders, path = read_orders(spec, catalogue, reading).take(slice(most)), spec.path
+    replay = OrderReplay(Gateway(market), orders)
+    deque(replay.continuously(), maxlen=0)
     commands = np.frombuffer(market.sent, COMMAND)
     if missing := replay.messages - len(commands):
         warnings.warn(

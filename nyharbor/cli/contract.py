@@ -31,6 +31,9 @@ def command(
     ] = None,
     products: options.Products = None,
     date_order: options.DateOrder = None,
+    columns: options.ColumnFlags = None,
+    time_zone: options.TimeZone = None,
+    bar_stamp: options.BarStamp = None,
     json: options.Json = False,
 ) -> None:
     """Show terms, rule numbers and expiry; with prices, an option month's listed strikes."""
@@ -43,6 +46,9 @@ def command(
         listed_on=listed_on,
         products=products,
         date_order=date_order,
+        columns=options.parse_columns(columns),
+        time_zone=time_zone,
+        bar_stamp=bar_stamp,
     )
     if json:
         print_json(found)
@@ -53,8 +59,8 @@ def command(
         rows = (
             (t.code, t.chapter, t.title, t.kind, t.tick, ", ".join(t.priced_from)) for t in found
         )
-        columns = ("Code", "Chapter", "Title", "Kind", "Tick", "Priced from")
-        print_table("", columns, rows, numeric=("Tick",))
+        labels = ("Code", "Chapter", "Title", "Kind", "Tick", "Priced from")
+        print_table("", labels, rows, numeric=("Tick",))
 
 
 def _print_terms(terms: "ContractTerms") -> None:

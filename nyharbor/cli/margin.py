@@ -65,6 +65,9 @@ def command(
     ] = None,
     products: options.Products = None,
     date_order: options.DateOrder = None,
+    columns: options.ColumnFlags = None,
+    time_zone: options.TimeZone = None,
+    bar_stamp: options.BarStamp = None,
     json: options.Json = False,
 ) -> None:
     """Work out margin by account, with each component and what each position contributes."""
@@ -86,6 +89,9 @@ def command(
             volatility=volatility,
             products=products,
             date_order=date_order,
+            columns=options.parse_columns(columns),
+            time_zone=time_zone,
+            bar_stamp=bar_stamp,
             progress=progress,
         )
     if json:

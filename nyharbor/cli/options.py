@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Option
 
+from rulebook.errors import InputError
+
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Prices = Annotated[
     list[str] | None,
@@ -25,6 +27,22 @@ Products = Annotated[
 DateOrder = Annotated[
     str | None,
     Option("--date-order", metavar="dmy|mdy", help="How to read a date such as 03/04/2011."),
+]
+ColumnFlags = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="MEANING=NAME",
+        help="Say which column is which, as in quantity=Pos or ignore=Notes. Repeatable.",
+    ),
+]
+TimeZone = Annotated[
+    str | None,
+    Option("--time-zone", metavar="ZONE", help="Of times that name none. Default: New York."),
+]
+BarStamp = Annotated[
+    str | None,
+    Option("--bar-stamp", metavar="start|end", help="Which end of its bar a row's time is."),
 ]
 Missing = Annotated[
     str,
@@ -98,3 +116,14 @@ Changes = Annotated[
         help="Change a scenario key, as in limits.halt_seconds=120. Repeatable.",
     ),
 ]
+
+
+def parse_columns(flags: list[str] | None) -> dict[str, list[str]]:
+    """Each MEANING=NAME. A meaning may come again, for a column of another file."""
+    columns: dict[str, list[str]] = {}
+    for flag in flags or ():
+        meaning, _, name = flag.partition("=")
+        if not (meaning.strip() and name.strip()):
+            raise InputError(f"--column {flag}: write MEANING=NAME, as in quantity=Pos")
+        columns.setdefault(meaning, []).append(name)
+    return columns

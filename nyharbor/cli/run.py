@@ -34,6 +34,9 @@ def command(
     products: options.Products = None,
     missing: options.MissingOrScenarios = None,
     date_order: options.DateOrder = None,
+    columns: options.ColumnFlags = None,
+    time_zone: options.TimeZone = None,
+    bar_stamp: options.BarStamp = None,
     engine: options.Engine = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The folder for the results. Default: runs/NAME.")
@@ -72,6 +75,9 @@ def command(
             traders=parse_traders(trader),
             changes=parse_changes(changes or ()),
             date_order=date_order,
+            columns=options.parse_columns(columns),
+            time_zone=time_zone,
+            bar_stamp=bar_stamp,
             out=out or Path("runs", Path(scenario or date or "").stem),
             parquet=parquet,
             progress=progress,

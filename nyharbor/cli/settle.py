@@ -29,6 +29,9 @@ def command(
     ] = None,
     products: options.Products = None,
     date_order: options.DateOrder = None,
+    columns: options.ColumnFlags = None,
+    time_zone: options.TimeZone = None,
+    bar_stamp: options.BarStamp = None,
     json: options.Json = False,
 ) -> None:
     """Work out final prices, or marks on an earlier day, from your price files."""
@@ -43,6 +46,9 @@ def command(
         volatility=volatility,
         products=products,
         date_order=date_order,
+        columns=options.parse_columns(columns),
+        time_zone=time_zone,
+        bar_stamp=bar_stamp,
     )
     if json:
         print_json(settlements)
@@ -54,8 +60,8 @@ def command(
         (s.symbol, s.price, "final" if s.final else "mark", s.date, f"{s.lot_value:,}", s.source)
         for s in settlements
     )
-    columns = ("Symbol", "Price", "Kind", "Date", "Lot value", "Source")
-    print_table("", columns, rows, numeric=("Price", "Lot value"))
+    labels = ("Symbol", "Price", "Kind", "Date", "Lot value", "Source")
+    print_table("", labels, rows, numeric=("Price", "Lot value"))
     for settlement in settlements:
         for line in (*_option_lines(settlement), *settlement.notes):
             say(f"{settlement.symbol}: {line}")

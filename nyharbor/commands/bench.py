@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import msgspec
 
-from nyharbor.arguments import check_parquet
+from nyharbor.arguments import check_parquet, check_types
 from nyharbor.benchmark.baseline import compare, read_baseline
 from nyharbor.benchmark.machine import this_machine
 from nyharbor.benchmark.measure import ENGINES, OWN_ENGINES, measure, memory, stopwatch_ns
@@ -15,8 +15,14 @@ from nyharbor.benchmark.own_orders import MAX_MESSAGES, read_workload
 from nyharbor.benchmark.results import BenchResult, WorkloadResult
 from nyharbor.benchmark.workload import Workload
 from nyharbor.benchmark.workloads import DEEP_ORDERS, WORKLOADS, deep_orders
+from nyharbor.files.file_spec import (
+    TableFile,
+    is_absent,
+    one_spec,
+)
 from nyharbor.files.findings import quoted, suggestion
 from nyharbor.files.folder import check_folder, write_folder
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.results.result import Result
 from rulebook.errors import InputError
@@ -30,7 +36,7 @@ _MOST_ORDERS_WEIGHED = {"native": DEEP_ORDERS, "reference": 100_000}
 def bench(
     *,
     workloads: str | Iterable[str] | None = None,
-    orders: str | os.PathLike[str] | None = None,
+    orders: TableFile | None = None,
     engines: str | Iterable[str] | None = None,
     messages: int | None = None,
     repeats: int = 5,
@@ -38,6 +44,8 @@ def bench(
     baseline: str | os.PathLike[str] | None = None,
     products: Paths = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
     out: str | os.PathLike[str] | None = None,
     parquet: bool = False,
     progress: Callable[[float, str], None] | None = None,
@@ -47,20 +55,26 @@ def bench(
     The default is the typical workload on every engine that is installed. With `orders`,
     `messages` takes only the first so many of the file.
     """
+    check_types(locals())
     _check_numbers(messages, repeats, seed)
     check_parquet(parquet, out)
-    if (products or date_order) and not orders:
-        raise InputError("--products and --date-order are for reading your orders; add --orders")
+    reading = Reading.of(date_order, columns, time_zone)
+    own = None if orders is None or is_absent(orders) else one_spec(orders, "orders")
+    if (products or reading != Reading()) and not own:
+        raise InputError(
+            "--products, --date-order, --column and --time-zone are for reading your orders; "
+            "add --orders"
+        )
     names = _chosen("--engines", engines, ENGINES) or list(ENGINES)
-    seeded = _chosen("--workload", workloads, WORKLOADS) or ([] if orders else ["typical"])
+    seeded = _chosen("--workload", workloads, WORKLOADS) or ([] if own else ["typical"])
     saved = None if baseline is None else read_baseline(baseline)
     if out is not None:
         check_folder(out, ["engines"], parquet=parquet)
     makers: list[Callable[[], Workload]] = [
         partial(WORKLOADS[name], messages or DEFAULT_MESSAGES, seed) for name in seeded
     ]
-    if orders:
-        makers.insert(0, partial(read_workload, orders, messages, products, date_order))
+    if own:
+        makers.insert(0, partial(read_workload, own, messages, products, reading))
     results = []
     for done, make in enumerate(makers):
         report = partial(_report, progress, done, len(makers))

@@ -11,8 +11,13 @@ from pathlib import Path
 from msgspec.structs import asdict, replace
 
 from clearing.margin.model import MarginModel
-from nyharbor.arguments import check_parquet
+from nyharbor.arguments import check_parquet, check_types
+from nyharbor.files.file_spec import (
+    TableFile,
+    TableFiles,
+)
 from nyharbor.files.folder import check_folder, write_folder
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.loading.cases import Case, axes_of, load_cases
 from nyharbor.loading.inputs import FilePath, Request
@@ -50,11 +55,11 @@ def compare(
     seeds: int = 10,
     seed: int | None = None,
     date: datetime.date | str | None = None,
-    prices: Paths = None,
-    positions: FilePath | None = None,
-    orders: FilePath | None = None,
-    bars: Paths = None,
-    margin_rates: FilePath | None = None,
+    prices: TableFiles = None,
+    positions: TableFile | None = None,
+    orders: TableFile | None = None,
+    bars: TableFiles = None,
+    margin_rates: TableFile | None = None,
     products: Paths = None,
     messages: int | None = None,
     missing: str | None = None,
@@ -63,6 +68,9 @@ def compare(
     traders: Mapping[str, Trader | str] | None = None,
     changes: Mapping[str, object] | None = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
     workers: int | None = None,
     cluster: str | None = None,
     out: FilePath | None = None,
@@ -74,6 +82,7 @@ def compare(
     `vary` maps a scenario key to its values, as in {"limits.halt_seconds": [60, 300]}. The other
     inputs are those of `run`. With `out`, a comparison that is cut short resumes when repeated.
     """
+    check_types(locals())
     if type(seeds) is not int or not 1 <= seeds <= MOST_SEEDS:
         raise InputError(f"--seeds is {seeds!r}; give how many to run, from 1 to {MOST_SEEDS:,}")
     check_parquet(parquet, out)
@@ -95,7 +104,7 @@ def compare(
         model=model,
         traders=traders,
         changes=changes or {},
-        date_order=date_order,
+        reading=Reading.of(date_order, columns, time_zone, bar_stamp),
     )
     store = None if out is None else Path(f"{Path(out).expanduser().resolve()}.sweep")
     with noting_warnings() as warned:

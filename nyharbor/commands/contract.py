@@ -10,8 +10,13 @@ from msgspec.structs import replace
 
 from clearing.listed_strikes import listing
 from clearing.marks import Pricer
-from nyharbor.arguments import each_symbol, read_day
+from nyharbor.arguments import check_types, each_symbol, read_day
+from nyharbor.files.file_spec import (
+    TableFiles,
+    is_absent,
+)
 from nyharbor.files.products import read_catalogue
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from rulebook import wording
 from rulebook.catalogue import Catalogue
@@ -20,7 +25,8 @@ from rulebook.delivery import delivery_window
 from rulebook.errors import InputError, InputWarning
 from rulebook.products import Product, TradeAtTerms
 from rulebook.rounding import dollars
-from rulebook.symbols import split_symbol, title_key
+from rulebook.symbols import title_key
+from rulebook.vendor_symbols import read_symbol
 
 
 class ContractTerms(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -74,31 +80,40 @@ class ContractTerms(Struct, frozen=True, kw_only=True, omit_defaults=True):
 def contract(
     symbols: str | Iterable[str] = (),
     *,
-    prices: Paths = None,
+    prices: TableFiles = None,
     as_of: date | str | None = None,
     listed_on: date | str | None = None,
     products: Paths = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
 ) -> list[ContractTerms]:
     """The terms of each symbol, product code or title; with none, of the whole catalogue.
 
     With `prices`, an option month (`OHM11`) also gets the strikes listed on `as_of`, had it
     first traded on `listed_on`. Those two default to the ends of the prices.
     """
+    check_types(locals())
     catalogue = read_catalogue(products)
     day, first_day = read_day(as_of, "--as-of"), read_day(listed_on, "--listed-on")
-    if (day or first_day) and not prices:
+    reading, history = Reading.of(date_order, columns, time_zone, bar_stamp), None
+    if not is_absent(prices):
+        # Imported late: the price readers load libraries that a look-up of terms does not need.
+        from nyharbor.files.prices import last_day, read_prices
+
+        history = read_prices(prices, catalogue, reading)
+        catalogue = catalogue.on(day or last_day(history, catalogue))
+    elif day or first_day:
         raise InputError("--as-of and --listed-on are for listing strikes, which needs --prices")
+    reading.check_all_matched()
+    catalogue = catalogue.on(catalogue.day or date.today())
     found = each_symbol(symbols, lambda name: _look_up(catalogue, name))
     if not found:
         found = [_look_up(catalogue, code) for code in (*catalogue.products, *catalogue.trade_at)]
-    if not prices:
+    if history is None:
         return [terms for terms, _ in found]
-
-    # Imported late: the price readers load libraries that a look-up of terms does not need.
-    from nyharbor.files.prices import read_prices
-
-    pricer = Pricer(catalogue, read_prices(prices, catalogue, date_order=date_order))
+    pricer = Pricer(catalogue, history)
     if not any(option for _, option in found):
         text = "the prices were not used: they list the strikes of an option month, such as OHM11"
         warnings.warn(text, InputWarning, stacklevel=2)
@@ -136,14 +151,16 @@ def _look_up(catalogue: Catalogue, name: str) -> tuple[ContractTerms, Contract |
         raise InputError(f"{name} is a chapter of the rulebook; ask for {' or '.join(codes)}")
     if not any(character.isdigit() for character in name):
         catalogue.product(name)  # Refuses it as a product, and offers the closest.
-    parts = split_symbol(name)
+    parts = read_symbol(name, catalogue, catalogue.day)
     product = catalogue.find_product(parts.code)
     if product and product.option and parts.strike is None and parts.start_day is None:
         option = catalogue.option_month(name)
         terms = _instrument_terms(catalogue, option)
         return replace(terms, symbol=option.symbol.split()[0], right=None, strike=None), option
     if product and product.window == "balance_of_month" and parts.start_day is None:
-        terms = _instrument_terms(catalogue, catalogue.instrument(f"{name} D01"))
+        terms = _instrument_terms(
+            catalogue, catalogue.instrument(f"{parts.code}{parts.month.code} D01")
+        )
         return replace(terms, symbol=product.code + parts.month.code, start_day=None), None
     instrument = catalogue.instrument(name)
     terms = _instrument_terms(catalogue, instrument)

@@ -3,7 +3,7 @@
 import datetime
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from pathlib import Path
 
@@ -17,16 +17,22 @@ from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.marks import Mark, Pricer
 from clearing.volatility import Volatilities
-from nyharbor.arguments import each_symbol, read_day
+from nyharbor.arguments import check_types, each_symbol, read_day
+from nyharbor.files.file_spec import (
+    TableFile,
+    TableFiles,
+    is_absent,
+)
 from nyharbor.files.margin_rates import read_margin_rates
-from nyharbor.files.positions import read_positions
-from nyharbor.files.prices import read_prices
+from nyharbor.files.positions import read_portfolios
+from nyharbor.files.prices import last_day, read_prices
 from nyharbor.files.products import read_catalogue
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.files.toml_file import parse_toml, read_text, to_struct
 from nyharbor.files.user_code import split_spec
+from nyharbor.loading.cross_checks import check_strikes
 from nyharbor.loading.margin_model import resolve_model
-from rulebook.contracts import Contract
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import dollars
 
@@ -64,12 +70,12 @@ class _SettingsFile(Struct):
 
 
 def margin(
-    positions: FilePath,
+    positions: TableFile,
     *,
-    prices: Paths,
+    prices: TableFiles,
     date: datetime.date | str | None = None,
     model: str | MarginModel | None = None,
-    margin_rates: FilePath | None = None,
+    margin_rates: TableFile | None = None,
     settings: FilePath | None = None,
     buffer: float | None = None,
     stress_weight: float | None = None,
@@ -79,6 +85,9 @@ def margin(
     volatility: float | None = None,
     products: Paths = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> list[AccountMargin]:
     """Each account's margin at the close of `date`, which is the prices' last day unless given.
@@ -86,23 +95,28 @@ def margin(
     `model` is "span" (the default), "hvar", "FILE.py:Class" or an object with a `margin` method.
     `settings` is a TOML file with a `[margin]` table; the other options overrule it.
     """
+    check_types(locals())
     catalogue, day = read_catalogue(products), read_day(date, "--date")
-    if not prices:
+    reading = Reading.of(date_order, columns, time_zone, bar_stamp)
+    if is_absent(prices):
         raise InputError("margin needs prices; give a file with --prices")
     chosen = _settings(settings, buffer=buffer, stress_weight=stress_weight, floor=floor)
     if margin_rates is not None:
-        rates = read_margin_rates(margin_rates, catalogue, date_order=date_order)
+        rates = read_margin_rates(margin_rates, catalogue, reading)
         chosen = replace(chosen, rates=rates)
     calculator = resolve_model(model, chosen)
     if chosen.rates and isinstance(calculator, Hvar):
         _warn("hvar works from prices, and uses margin rates only where span stands in for it")
-    books = read_positions(positions, catalogue, date_order=date_order)
-    history = read_prices(prices, catalogue, date_order=date_order)
+    history = read_prices(prices, catalogue, reading)
+    if (day := day or last_day(history, catalogue)) is None:
+        raise InputError("the price files have no futures prices; add some with --prices")
+    catalogue = catalogue.on(day)
+    books = read_portfolios(positions, catalogue, reading)
+    reading.check_all_matched()
     volatilities = Volatilities() if volatility is None else Volatilities(default=volatility)
     pricer = Pricer(catalogue, history, missing=missing, volatilities=volatilities)
-    day = day or _last_day(pricer)
-    marks = _marks(pricer, (contract for book in books.values() for contract in book), day)
-    portfolios = {name: {c.symbol: lots for c, lots in b.items()} for name, b in books.items()}
+    portfolios = {name: book.positions for name, book in books.items()}
+    marks = _marks(pricer, sorted(set[str]().union(*portfolios.values())), day)
     request = MarginRequest(day, portfolios, pricer)
     margins = assess(calculator, request, chosen)
     if sum(map(len, portfolios.values())) < _POSITIONS_WORTH_A_PROGRESS_BAR:
@@ -134,15 +148,7 @@ def _read_settings(path: Path) -> MarginSettings:
     return replace(settings, model=f"{path.parent / file}:{name}")
 
 
-def _last_day(pricer: Pricer) -> datetime.date:
-    history = pricer.history
-    futures = [series for series in history.series() if series in pricer.catalogue.products]
-    if not futures:
-        raise InputError("the price files have no futures prices; add some with --prices")
-    return max(history.days(series)[-1] for series in futures)
-
-
-def _marks(pricer: Pricer, contracts: Iterable[Contract], day: datetime.date) -> dict[str, Mark]:
+def _marks(pricer: Pricer, symbols: list[str], day: datetime.date) -> dict[str, Mark]:
     """Refuse every contract that has expired or has no price, before any model is asked."""
     calendar = pricer.catalogue.calendar()
     if not calendar.is_business_day(day):
@@ -159,8 +165,8 @@ def _marks(pricer: Pricer, contracts: Iterable[Contract], day: datetime.date) ->
             )
         return pricer.mark(contract, day)
 
-    symbols = sorted({contract.symbol for contract in contracts})
     marks = dict(zip(symbols, each_symbol(symbols, mark), strict=True))
+    check_strikes(map(pricer.catalogue.contract, symbols), pricer.catalogue, pricer.history, day)
     if ended := [symbol for symbol in symbols if marks[symbol].final]:
         _warn(
             f"trading in {', '.join(ended)} has ended by the close of {day}, so what is "

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from nyharbor.arguments import check_types
 from nyharbor.files.scenario_copy import text_for
 from nyharbor.files.scenario_file import find_scenario
 from rulebook.errors import InputError
@@ -13,6 +14,7 @@ def new(name: str | os.PathLike[str], *, source: str | os.PathLike[str] = "gasol
 
     Comments are kept, and the copy names the same files. No file is ever overwritten.
     """
+    check_types(locals())
     given = os.path.expanduser(name)  # noqa: PTH111 - Path's raises on a bad user
     if os.path.basename(given).strip(". ") in ("", "toml") or "\0" in given:  # noqa: PTH119
         raise InputError(f"{given!r} is not a name for a file; try `nyharbor new my-day`")

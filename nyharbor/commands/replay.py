@@ -2,25 +2,33 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable
 
 import polars as pl
 from msgspec.structs import replace
 
-from clearing.history import PriceHistory
-from nyharbor.arguments import check_parquet
+from nyharbor.arguments import check_parquet, check_types
+from nyharbor.files.bounds import MAX_REPLAYED_ROWS
+from nyharbor.files.file_spec import (
+    FileSpec,
+    TableFile,
+    TableFiles,
+    named_specs,
+    one_spec,
+    spec_hashes,
+)
 from nyharbor.files.folder import check_folder, write_folder
 from nyharbor.files.mbo import MboFile
 from nyharbor.files.mbo_tables import MboTables
-from nyharbor.files.orders import read_orders, stream_orders
-from nyharbor.files.prices import price_paths, read_prices
+from nyharbor.files.orders import read_orders
+from nyharbor.files.prices import read_prices
 from nyharbor.files.products import read_catalogue
-from nyharbor.files.source import Paths, as_list, file_hashes
+from nyharbor.files.reading import ColumnNames, Reading
+from nyharbor.files.source import Paths, as_list
+from nyharbor.results.market_tables import halts_table, price_places, rejects_table, trades_table
 from nyharbor.results.replay import FeedReplaySummary, OrderReplaySummary
 from nyharbor.results.result import Result
 from nyharbor.results.summary import Summary, to_json
-from nyharbor.results.tables import halts_table, price_places, rejects_table, trades_table
 from nyharbor.results.warned import noting_warnings
 from orderbook.engine import create_engine
 from orderbook.limit_settings import RULE_SETS
@@ -28,23 +36,24 @@ from orderbook.market import Market
 from rulebook.errors import InputError
 from sim.replay.feed_replay import Cause, FeedReplay
 from sim.replay.order_replay import OrderReplay
-from sim.scenario.script import ScriptedOrder
 from sim.trading.gateway import Gateway
 from sim.trading.tape import Tape
 
 Progress = Callable[[float, str], None]
 
-_MOST_SORTED_BYTES = 16 * 2**20
 _ORDERS_A_REPORT = 2**14
 
 
 def replay(
-    file: str | os.PathLike[str],
+    file: TableFile,
     *,
     rules: str | int | None = None,
-    prices: Paths = None,
+    prices: TableFiles = None,
     products: Paths = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
     engine: str | None = None,
     out: str | os.PathLike[str] | None = None,
     parquet: bool = False,
@@ -55,8 +64,11 @@ def replay(
     An order file is one continuous session without limits, unless `rules` or `prices` is given.
     An MBO file's table of trades is kept only with `out`, so that memory stays flat without it.
     """
+    check_types(locals())
     check_parquet(parquet, out)
-    feed, rules = MboFile(file), None if rules is None else str(rules)
+    spec, price_files = one_spec(file, "orders"), named_specs(prices, "prices")
+    reading = Reading.of(date_order, columns, time_zone, bar_stamp)
+    feed, rules = MboFile(spec), None if rules is None else str(rules)
     is_mbo = feed.is_mbo()
     if out is not None:
         names = ("trades", "disagreements") if is_mbo else ("trades", "rejects", "halts")
@@ -65,16 +77,17 @@ def replay(
     with noting_warnings() as warned:
         if not is_mbo:
             market = Market(read_catalogue(products), engine=engine)
-            summary, tables = _replay_orders(feed.name, market, rules, prices, date_order, progress)
-            places = price_places(tables, market.catalogue)
-        elif rules is not None or prices:
+            summary, tables = _replay_orders(spec, market, rules, price_files, reading, progress)
+            places = None if out is None else price_places(tables, market.catalogue)
+        elif rules is not None or price_files:
             raise InputError(
                 f"{feed.name} is an exchange's own record, with its limits and halts already in "
                 "it; leave out --rules and --prices"
             )
         else:
+            reading.check_all_matched()
             summary, tables = _replay_feed(feed, engine, progress, keeps_trades=out is not None)
-    hashes = file_hashes([file, *price_paths(prices), *as_list(products)])
+    hashes = spec_hashes([spec, *price_files, *map(FileSpec, as_list(products))], of_frames=False)
     plain = to_json(replace(summary, warnings=list(dict.fromkeys(warned)), inputs=hashes))
     if progress:
         progress(1.0, "Done")
@@ -113,30 +126,28 @@ def _replay_feed(
 
 
 def _replay_orders(
-    path: str,
+    spec: FileSpec,
     market: Market,
     rules: str | None,
-    prices: Paths,
-    date_order: str | None,
+    prices: list[FileSpec],
+    reading: Reading,
     progress: Progress | None,
 ) -> tuple[Summary, dict[str, pl.DataFrame]]:
     _check_rules(rules, prices)
-    catalogue = market.catalogue
-    history = read_prices(prices, catalogue, date_order=date_order) if prices else PriceHistory()
+    history = read_prices(prices, market.catalogue, reading)
+    orders = read_orders(spec, market.catalogue, reading, limit_rows=MAX_REPLAYED_ROWS)
+    reading.check_all_matched()
     gateway, tape = Gateway(market), Tape()
-    sender = OrderReplay(gateway)
-    is_large = Path(path).expanduser().stat().st_size > _MOST_SORTED_BYTES
-    read = stream_orders if is_large else read_orders
-    orders = _reported(read(path, catalogue, date_order=date_order), progress)
-    by_date = rules is not None or bool(prices)
-    blocks = (
-        sender.by_trade_date(orders, history, rules) if by_date else sender.continuously(orders)
-    )
-    for events in blocks:
+    sender = OrderReplay(gateway, orders)
+    by_date, reported = rules is not None or bool(prices), 0
+    for events in sender.by_trade_date(history, rules) if by_date else sender.continuously():
         tape.add(events)
+        if progress and sender.messages >= reported + _ORDERS_A_REPORT:
+            reported = sender.messages
+            progress(reported / len(orders), f"{reported:,} messages")
     tables = {
-        "trades": trades_table(tape.trades(), gateway),
-        "rejects": rejects_table(tape.rejects(), gateway),
+        "trades": trades_table(tape.trades(), gateway, orders.names),
+        "rejects": rejects_table(tape.rejects(), gateway, orders.names),
         "halts": halts_table(market),
     }
     summary = OrderReplaySummary(
@@ -147,12 +158,12 @@ def _replay_orders(
         trades=tables["trades"].height,
         rejects=tables["rejects"].height,
         halts=tables["halts"].height,
-        reject_reasons=dict(sorted(Counter(tables["rejects"]["reason"]).items())),
+        reject_reasons=dict(sorted(tables["rejects"]["reason"].value_counts().rows())),
     )
     return summary, tables
 
 
-def _check_rules(rules: str | None, prices: Paths) -> None:
+def _check_rules(rules: str | None, prices: list[FileSpec]) -> None:
     if rules is not None and rules not in RULE_SETS:
         raise InputError(f"--rules is {rules!r}; use one of: {', '.join(RULE_SETS)}")
     if rules not in (None, "none") and not prices:
@@ -160,13 +171,3 @@ def _check_rules(rules: str | None, prices: Paths) -> None:
             f"--rules {rules} sets limits around the previous day's settlements; "
             "give those with --prices"
         )
-
-
-def _reported(
-    orders: Iterable[ScriptedOrder], progress: Progress | None
-) -> Iterator[ScriptedOrder]:
-    total = len(orders) if isinstance(orders, list) else None
-    for done, order in enumerate(orders, start=1):
-        if progress and done % _ORDERS_A_REPORT == 0:
-            progress(done / total if total else 0.0, f"{done:,} messages")
-        yield order

@@ -4,14 +4,20 @@ import datetime
 from collections.abc import Callable, Mapping
 
 from clearing.margin.model import MarginModel
-from nyharbor.arguments import check_parquet
+from nyharbor.arguments import check_parquet, check_types
+from nyharbor.files.file_spec import (
+    TableFile,
+    TableFiles,
+)
 from nyharbor.files.folder import check_folder, write_folder
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.loading.inputs import FilePath, Request, load
+from nyharbor.results.market_tables import price_places
 from nyharbor.results.result import Result
 from nyharbor.results.run import run_summary
 from nyharbor.results.summary import to_json
-from nyharbor.results.tables import RUN_TABLES, price_places, run_tables
+from nyharbor.results.tables import RUN_TABLES, run_tables
 from nyharbor.results.warned import noting_warnings
 from sim.run.simulation import simulate
 from sim.traders.trader import Trader
@@ -21,11 +27,11 @@ def run(
     scenario: FilePath | None = None,
     *,
     date: datetime.date | str | None = None,
-    prices: Paths = None,
-    positions: FilePath | None = None,
-    orders: FilePath | None = None,
-    bars: Paths = None,
-    margin_rates: FilePath | None = None,
+    prices: TableFiles = None,
+    positions: TableFile | None = None,
+    orders: TableFile | None = None,
+    bars: TableFiles = None,
+    margin_rates: TableFile | None = None,
     products: Paths = None,
     rules: str | None = None,
     seed: int | None = None,
@@ -36,6 +42,9 @@ def run(
     traders: Mapping[str, Trader | str] | None = None,
     changes: Mapping[str, object] | None = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
     out: FilePath | None = None,
     parquet: bool = False,
     progress: Callable[[float, str], None] | None = None,
@@ -45,6 +54,7 @@ def run(
     `traders` maps an account to a `Trader` or to "file.py:Class". `changes` sets any scenario key,
     as in {"limits.halt_seconds": 120}. With `out`, the tables and the report are saved there.
     """
+    check_types(locals())
     check_parquet(parquet, out)
     if out is not None:
         check_folder(out, RUN_TABLES, parquet=parquet)
@@ -65,7 +75,7 @@ def run(
         model=model,
         traders=traders,
         changes=changes or {},
-        date_order=date_order,
+        reading=Reading.of(date_order, columns, time_zone, bar_stamp),
     )
     with noting_warnings() as warned:
         loaded = load(request)

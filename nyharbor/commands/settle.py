@@ -11,13 +11,20 @@ from clearing.exercise import assigned_futures, is_exercised
 from clearing.floating import floating_price, leg_averages, legs_of
 from clearing.marks import Mark, Pricer
 from clearing.volatility import Volatilities
-from nyharbor.arguments import each_symbol, read_day
-from nyharbor.files.prices import read_prices
+from nyharbor.arguments import check_types, each_symbol, read_day
+from nyharbor.files.file_spec import (
+    TableFiles,
+    is_absent,
+)
+from nyharbor.files.prices import last_day, read_prices
 from nyharbor.files.products import read_catalogue
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
+from nyharbor.loading.cross_checks import check_strikes
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.rounding import dollars, exact_decimal
+from rulebook.vendor_symbols import may_lack_decade
 from rulebook.wording import settlement_text
 
 
@@ -83,27 +90,40 @@ class Settlement(Struct, frozen=True, kw_only=True, omit_defaults=True):
 def settle(
     symbols: str | Iterable[str],
     *,
-    prices: Paths,
+    prices: TableFiles,
     as_of: datetime.date | str | None = None,
     explain: bool = False,
     missing: str = "error",
     volatility: float | None = None,
     products: Paths = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
 ) -> list[Settlement]:
     """The final price of each contract, or its mark at the close of `as_of`.
 
     An option's final price is its value at expiry. Before then it is marked by its model, at a
     yearly `volatility` of the futures under it (0.30, unless given).
     """
+    check_types(locals())
     catalogue, day = read_catalogue(products), read_day(as_of, "--as-of")
-    contracts = each_symbol(symbols, catalogue.contract)
-    if not contracts:
+    reading = Reading.of(date_order, columns, time_zone, bar_stamp)
+    names = [symbols] if isinstance(symbols, str) else list(symbols)
+    each_symbol((name for name in names if not may_lack_decade(name)), catalogue.contract)
+    if not names:
         raise InputError("name at least one contract to settle, such as HKK11")
-    if not prices:
+    if is_absent(prices):
         raise InputError("settling needs prices; give a file with --prices")
     volatilities = Volatilities() if volatility is None else Volatilities(default=volatility)
-    history = read_prices(prices, catalogue, date_order=date_order)
+    history = read_prices(prices, catalogue, reading)
+    reading.check_all_matched()
+    catalogue = catalogue.on(day or last_day(history, catalogue))
+    contracts = each_symbol(names, catalogue.contract)
+    for option in (contract for contract in contracts if contract.is_option):
+        check_strikes(
+            [option], catalogue, history, min(day or option.last_trade, option.last_trade)
+        )
     pricer = Pricer(catalogue, history, missing=missing, volatilities=volatilities)
     return each_symbol(
         (contract.symbol for contract in contracts),

@@ -9,18 +9,24 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from clearing.margin.model import MarginModel, model_name
-from nyharbor.arguments import check_parquet, read_day
+from nyharbor.arguments import check_parquet, check_types, read_day
+from nyharbor.files.file_spec import (
+    TableFile,
+    TableFiles,
+)
 from nyharbor.files.folder import check_folder, write_folder
+from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.loading.inputs import FilePath, Request
 from nyharbor.loading.subject import read_subject
 from nyharbor.report.stress.answers import answers, backtest_answers
 from nyharbor.report.stress.notes import backtest_notes, stress_notes
 from nyharbor.report.stress.view import StressView
+from nyharbor.results.market_tables import price_places
 from nyharbor.results.result import Result
 from nyharbor.results.stress import StressSummary, Tables, stress_json, table_names
 from nyharbor.results.summary import outline
-from nyharbor.results.tables import frames, price_places
+from nyharbor.results.tables import frames
 from nyharbor.results.warned import noting_warnings
 from rulebook.errors import InputError, InputWarning
 from sim.scenario.schema import MOST_DAYS, Scenario
@@ -48,10 +54,10 @@ class _ModeResult(NamedTuple):
 
 
 def stress(
-    subject: FilePath | None = None,
+    subject: TableFile | None = None,
     *,
-    prices: Paths = None,
-    positions: FilePath | None = None,
+    prices: TableFiles = None,
+    positions: TableFile | None = None,
     date: datetime.date | str | None = None,
     start: datetime.date | str | None = None,
     end: datetime.date | str | None = None,
@@ -61,11 +67,14 @@ def stress(
     seed: int | None = None,
     backtest: bool = False,
     model: str | MarginModel | None = None,
-    margin_rates: FilePath | None = None,
+    margin_rates: TableFile | None = None,
     changes: Mapping[str, object] | None = None,
     products: Paths = None,
     missing: str | None = None,
     date_order: str | None = None,
+    columns: ColumnNames = None,
+    time_zone: str | None = None,
+    bar_stamp: str | None = None,
     workers: int | None = None,
     cluster: str | None = None,
     out: FilePath | None = None,
@@ -78,6 +87,7 @@ def stress(
     `backtest` a test of the model. Otherwise prices take `shocks`, such as "level=-20%,crack=+5",
     or a standard grid. `date` is the close at which the positions are held.
     """
+    check_types(locals())
     as_of, first, last = read_day(date, "--date"), read_day(start, "--from"), read_day(end, "--to")
     named = [shocks] if isinstance(shocks, str) else list(shocks or ())
     mode = _mode(first, last, named, paths, backtest)
@@ -94,7 +104,9 @@ def stress(
         missing=missing,
         model=model,
         changes=changes or {},
-        date_order=date_order,
+        reading=Reading.of(date_order, columns, time_zone, bar_stamp),
+        held_on=as_of,
+        is_held_at_last_prices=not (as_of or first),
     )
     report = progress or (lambda _share, _doing: None)
     folder = None if out is None else Path(out).expanduser().resolve()

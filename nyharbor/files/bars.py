@@ -1,45 +1,69 @@
 """Files of daily or intraday bars: open, high, low, close and volume."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from functools import cache
-from typing import Any
+from functools import cached_property
 
-from nyharbor.files.cells import PRODUCT, SYMBOL, date_column, naming_columns, symbol_text
-from nyharbor.files.dates import Dates
+import numpy as np
+
+from nyharbor.files import meanings
+from nyharbor.files.bar_times import intraday_times
+from nyharbor.files.file_spec import FileSpec, TableFiles, named_specs
+from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.findings import quoted
-from nyharbor.files.numbers import Numbers
-from nyharbor.files.price_checks import on_tick, scale_problem
-from nyharbor.files.series import FileSpec, Nearby, Series, find_series, named_series, row_series
-from nyharbor.files.source import Paths, as_list
-from nyharbor.files.table import TableHeader, read_table
+from nyharbor.files.header import TableHeader
+from nyharbor.files.meanings import CLOSE, DATE, HIGH, LOW, OPEN, date_column
+from nyharbor.files.naming import NotOurs, RowName
+from nyharbor.files.price_checks import checked_scale, on_tick
+from nyharbor.files.price_columns import wanted_series
+from nyharbor.files.priced_rows import UNNAMED, PricedRows, guess_columns, has_settlement
+from nyharbor.files.reading import Reading, column_flag
+from nyharbor.files.series import Nearby
+from nyharbor.files.trade_dates import is_weekly
+from nyharbor.files.units import PriceUnit, in_lots, price_unit, stated_unit
 from rulebook.catalogue import Catalogue
+from rulebook.coded import Coded, Indices, constant, merged
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
-from rulebook.products import Product
-from rulebook.sessions import trade_date_of
 from sim.scenario.bars import Bar
 
-_PRICES = (
-    "open openprice",
-    "high highprice",
-    "low lowprice",
-    "close closelast closeprice last price settle",
-)
+_MEANINGS = (*UNNAMED, *meanings.NAMING)
 _SUFFIXES = {"k": 1_000, "m": 1_000_000}
+_FAR_FROM_THE_RANGE = 0.1  # as a share of the price; a settlement may be a little outside it
+_NOT_A_FUTURE = "bars must be those of an outright future, such as HO1 or HOM11"
+
+_Future = Contract | Nearby
+_Bars = dict[tuple[date, int, str], Bar]
 
 
-def read_bars(specs: Paths, catalogue: Catalogue, *, date_order: str | None = None) -> list[Bar]:
+def _fits(header: TableHeader) -> bool:
+    is_dated = date_column(header) is not None
+    return is_dated and header.has(OPEN, HIGH, LOW) and has_settlement(header)
+
+
+_KIND = TableKind(
+    expected="the columns date, product or symbol, open, high, low and close",
+    meanings=_MEANINGS,
+    needed=(DATE, OPEN, HIGH, LOW, CLOSE),
+    fits=_fits,
+    guess=guess_columns,
+)
+
+
+def read_bars(
+    files: TableFiles | Iterable[FileSpec], catalogue: Catalogue, reading: Reading | None = None
+) -> list[Bar]:
     """The bars in some files, by day, time and symbol. A product alone means its first nearby.
 
-    Each spec is FILE, or NAME=FILE (HO1, HOM11) for a file that names no product.
+    Each is FILE, or NAME=FILE (HO1, HOM11) for a file that names no product.
     """
-    bars: dict[tuple[date, int, str], Bar] = {}
+    bars: _Bars = {}
     problems: list[str] = []
-    for spec in map(FileSpec.parse, as_list(specs)):
+    for spec in named_specs(files, "bars"):
         try:
-            _BarFile(spec, catalogue, date_order).read_into(bars)
+            _BarFile(spec, catalogue, reading or Reading()).read_into(bars)
         except InputError as error:
             problems.extend(error.problems)
     if problems:
@@ -47,110 +71,43 @@ def read_bars(specs: Paths, catalogue: Catalogue, *, date_order: str | None = No
     return [bars[key] for key in sorted(bars)]
 
 
-def _fits(header: TableHeader) -> bool:
-    return date_column(header) is not None and header.has(*_PRICES)
-
-
 class _BarFile:
-    def __init__(self, spec: FileSpec, catalogue: Catalogue, date_order: str | None) -> None:
+    def __init__(self, spec: FileSpec, catalogue: Catalogue, reading: Reading) -> None:
         self._spec = spec
         self._catalogue = catalogue
-        self._table = read_table(
-            spec.path, _fits, "the columns date, product or symbol, open, high, low and close"
-        )
-        self._dated = date_column(self._table.header)
-        self._dates = Dates(self._table, self._dated, date_order=date_order)
-        self._naming = naming_columns(self._table.header, f"{SYMBOL} {PRODUCT}")
-        self._series_of = cache(self._series)
-        self._scale_problem = ""
-        self._given = self._given_series(spec.name) if spec.name else None
-        if self._naming[0] is None and not spec.name:
+        self._table = find_table(spec, _KIND, reading)
+        self._rows = PricedRows(self._table, catalogue, _MEANINGS)
+        self._columns = self._rows.columns
+        if not (spec.name or "symbol" in self._columns or "product" in self._columns):
             raise InputError(
-                f"{spec.path}: names no product; say what it holds: HO1={spec.path} for the first "
-                f"nearby, or HOM11={spec.path} for one month"
+                f"{spec.path}: names no product; say what it holds: {spec.naming('HO1')} for the "
+                f"first nearby, or {spec.naming('HOM11')} for one month"
             )
 
-    def read_into(self, bars: dict[tuple[date, int, str], Bar]) -> None:
-        table, count = self._table, 0
-        for line, (name, month, day, stamp, volume, *prices) in self._records():
-            try:
-                series = self._series_of(name, month)
-                bar = series and self._bar(line, series, day, stamp, volume, prices)
-            except InputError as error:
-                table.refuse(line, str(error))
-                continue
-            if not bar:
-                continue
-            count += 1
-            if bars.setdefault((bar.day, bar.time_ns or 0, bar.contract.symbol), bar) != bar:
-                table.refuse(line, f"{bar.contract} has another bar for this time on {bar.day}")
-        table.findings.close()
-        if not count:
-            raise InputError(f"{self._spec.path}: holds no bar of a product in the catalogue")
-
-    def _records(self) -> Iterator[tuple[int, list[Any]]]:
-        table, find = self._table, self._table.header.find
-        prices, volume = [find(name) for name in _PRICES], find("volume vol totalvolume")
-        numbers = Numbers(table, *prices, volume)
-        timed = find("time timestamp datetime")
-        timed = self._dated if timed is None else timed
-        return table.records(
-            *((column, str) for column in self._naming),
-            (self._dated, self._dates.day),
-            (timed if self._dates.is_intraday(table.texts(timed)) else None, str),
-            (volume, lambda text: _volume(text, numbers)),
-            *((column, numbers.price_or_blank) for column in prices),
-        )
-
-    def _given_series(self, name: str) -> Contract | Nearby:
-        try:
-            product = self._catalogue.find_product(name)
-            return _future(Nearby(product, 1) if product else named_series(name, self._catalogue))
-        except InputError as error:
-            raise InputError(f"{name}={self._spec.path}: {error}") from None
-
-    def _series(self, name: str, month: str) -> Contract | Nearby | None:
-        """What a row's bar is of, or None if it is to be left out."""
-        catalogue, given = self._catalogue, self._given
-        name = name and symbol_text(name).removesuffix("=F")
-        product = None if month else catalogue.find_product(name)
-        if given and not find_series(name, catalogue) and not (month or product):
-            return given
-        series = (
-            Nearby(product, 1) if product else row_series(name, month, "", self._dates, catalogue)
-        )
-        if series is None:
-            kind = "bars of products that are not in the catalogue were left out"
-            self._table.findings.warn(kind, quoted(name))
-            return None
-        future = _future(series)
-        if given and future.product != given.product:
-            return None
-        return given if given and product else future
-
-    def _bar(
-        self,
-        line: int,
-        series: Contract | Nearby,
-        day: date,
-        stamp: str,
-        volume: int | None,
-        prices: list[Decimal | None],
-    ) -> Bar | None:
-        product = series.product
-        calendar = self._catalogue.calendar(product.calendar)
-        time_ns = self._dates.time_ns(stamp, day) if stamp else None
-        day = day if time_ns is None else trade_date_of(calendar, time_ns)
-        if None in prices:
-            flaw = "without all four prices"
-        elif not (calendar.covers(day) and calendar.is_business_day(day)):
-            flaw = "of days that are not business days"
-        elif isinstance(series, Contract) and day > series.last_trade:
-            flaw = "after the last trading day"
-        else:
-            contract = series.on(day, self._catalogue) if isinstance(series, Nearby) else series
-            first, high, low, close = self._checked(product, prices)
-            return Bar(
+    def read_into(self, bars: _Bars) -> None:
+        table, rows = self._table, self._rows
+        times: Indices | None = None
+        if rows.row_dates.is_intraday:
+            times, days = intraday_times(rows, self._catalogue.calendar())
+        elif is_weekly((days := rows.days).values):
+            table.findings.warn_later(
+                "no two dates are within a week; each bar was read as a day's"
+            )
+        contracts = self._contracts(self._futures(days), days)
+        self._columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
+        is_settled = times is None or "close" not in self._columns
+        names = ("open", "high", "low", rows.settlement if is_settled else "close")
+        products = merged(contracts.map(lambda each: each and each.product.code))
+        prices = self._sound([self._prices(name, products) for name in names], days)
+        volumes = table.derive(self._volume, self._columns.cells("volume"), products)
+        kept = np.flatnonzero(table.good())
+        stamps = [None] * len(kept) if times is None else times[kept].tolist()
+        cells = (column.take(kept).tolist() for column in (contracts, days, *prices, volumes))
+        is_repeat = np.zeros(len(table.lines), np.bool_)
+        for row, time_ns, contract, day, first, high, low, close, volume in zip(
+            kept.tolist(), stamps, *cells, strict=True
+        ):
+            bar = Bar(
                 contract=contract,
                 day=day,
                 time_ns=time_ns,
@@ -160,39 +117,148 @@ class _BarFile:
                 close=close,
                 volume=volume,
             )
-        self._table.findings.warn(
-            f"bars {flaw} were left out", f"{self._table.place} {line}: {day}"
+            is_repeat[row] = bars.setdefault((day, time_ns or 0, contract.symbol), bar) != bar
+        table.refuse(
+            is_repeat, lambda r: f"{contracts[r]} has another bar for this time on {days[r]}"
         )
-        return None
+        table.findings.close()
+        if not len(kept):
+            raise InputError(f"{self._spec.path}: holds no bar of a product in the catalogue")
 
-    def _checked(self, product: Product, prices: list[Decimal | None]) -> list[Decimal]:
-        ticked = [
-            on_tick(price, product.settlement_tick)[0] for price in prices if price is not None
+    def _given(self, days: Coded[date]) -> _Future | None:
+        if not self._spec.name:
+            return None
+        if product := self._catalogue.find_product(self._spec.name):
+            series: object = Nearby(product, 1)
+        else:
+            series = wanted_series(self._spec, self._catalogue, days)
+        if not (isinstance(series, Contract | Nearby) and series.product.is_outright):
+            raise InputError(f"{self._spec}: {_NOT_A_FUTURE}")
+        return series
+
+    def _futures(self, days: Coded[date]) -> Coded[_Future]:
+        """What each row's bar is of. Under a NAME, that is the file's one series or front month."""
+        table, naming, given = self._table, self._rows.naming, self._given(days)
+
+        def resolve(name: RowName) -> _Future | str:
+            if given and not name.texts:
+                return given
+            try:
+                series = naming.series(name, product_is_nearby=True)
+            except NotOurs:
+                return str(name)
+            is_future = isinstance(series, Contract | Nearby) and series.product.is_outright
+            return series if is_future else str(name)  # type: ignore[return-value]
+
+        named = naming.read(resolve, lambda: days)
+        naming.check_options(named)
+        held = set(named.take(table.kept()).values)
+        if given and len(held) == 1 and _is_vendors_name(*held):
+            return constant(given, len(table.lines))
+        kind = "bars of what is not an outright future in the catalogue were left out"
+        table.leave_out(named.where(lambda s: isinstance(s, str)), kind, lambda r: f"{named[r]!r}")
+        futures: Coded[_Future] = named  # type: ignore[assignment]
+        if not given:
+            return futures
+        table.leave_out(
+            futures.where(lambda s: getattr(s, "product", given.product) != given.product)
+        )
+        return futures.map(lambda each: given if each == Nearby(given.product, 1) else each)
+
+    def _contracts(self, futures: Coded[_Future], days: Coded[date]) -> Coded[Contract]:
+        def contract(future: _Future, day: date) -> Contract | str:
+            calendar = self._catalogue.calendar(future.product.calendar)
+            if not (calendar.covers(day) and calendar.is_business_day(day)):
+                return "of days that are not business days"
+            if isinstance(future, Nearby):
+                return future.on(day, self._catalogue)
+            return future if day <= future.last_trade else "after the last trading day"
+
+        found = self._table.derive(contract, futures, days)
+        for flaw in dict.fromkeys(each for each in found.values if isinstance(each, str)):
+            rows = found.where(lambda each, flaw=flaw: each == flaw)  # type: ignore[misc]
+            self._table.leave_out(rows, f"bars {flaw} were left out", lambda row: str(days[row]))
+        return found.map(lambda each: None if isinstance(each, str) else each)  # type: ignore[return-value]
+
+    def _prices(self, meaning: str, products: Coded[str]) -> Coded[Decimal | None]:
+        as_cents = column_flag(f"{meaning} (cents)", self._columns.title(meaning))
+
+        def checked(given: tuple[Decimal | None, PriceUnit], code: str) -> Decimal | None:
+            (price, unit), product = given, self._catalogue.product(code)
+            if price is None:
+                return None
+            unit = PriceUnit(unit.in_cents or self._in_cents, unit.per)
+            price = checked_scale(price, unit, code, product.unit, as_cents)
+            return on_tick(price, product.settlement_tick)[0]
+
+        return self._table.derive(checked, self._rows.prices(self._columns[meaning]), products)
+
+    @cached_property
+    def _in_cents(self) -> bool:
+        """A unit on one of the prices' columns is that of them all."""
+        return price_unit(*map(self._columns.note, ("open", "high", "low", "close"))).in_cents
+
+    def _sound(
+        self, prices: list[Coded[Decimal | None]], days: Coded[date]
+    ) -> list[Coded[Decimal | None]]:
+        """The four prices, less any that the others show to be wrong. Vendors write 0 for none."""
+        table = self._table
+        first, high, low, close = (
+            each.array(lambda p: np.nan if p is None else float(p), np.float64) for each in prices
+        )
+
+        def on_day(row: int) -> str:
+            return str(days[row])
+
+        table.leave_out(np.isnan(close) & ~table.bad, "bars without a close were left out", on_day)
+        is_zero = (close == 0) & ((low > 0) | (high == 0))
+        table.leave_out(is_zero, "bars with a close of zero were left out", on_day)
+        no_high = np.isnan(high) | ((high == 0) & (close > 0))
+        no_low = np.isnan(low) | ((low == 0) & (close > 0))
+        table.warn(no_high | no_low, "a high or low that is empty or zero was left out", on_day)
+        high, low = np.where(no_high, np.nan, high), np.where(no_low, np.nan, low)
+        table.refuse(
+            low > high, lambda r: f"the low, {prices[2][r]}, is above the high, {prices[1][r]}"
+        )
+        outside = np.fmax(close - high, low - close)
+        table.refuse(
+            outside > _FAR_FROM_THE_RANGE * np.fmax(np.abs(high), high - low),
+            lambda r: (
+                f"the close, {prices[3][r]}, is far outside the low and high, {prices[2][r]} and "
+                f"{prices[1][r]}; correct it, or name the close with {column_flag('close')}"
+            ),
+        )
+        no_open = (first < low) | (first > high) | ((first == 0) & no_low)
+        table.warn(
+            no_open,
+            "an open outside the bar's low and high was left out",
+            lambda row: f"{prices[0][row]} on {days[row]}",
+        )
+        kept = zip(prices, (no_open, no_high, no_low, np.zeros_like(no_open)), strict=True)
+        return [
+            Coded(np.where(is_out, len(each.values), each.codes), [*each.values, None])
+            for each, is_out in kept
         ]
-        _, high, low, _ = ticked
-        if problem := scale_problem(product.code, product.unit, max(ticked, key=abs)):
-            self._scale_problem = self._scale_problem or problem
-            raise InputError(self._scale_problem)
-        if low > high:
-            raise InputError(f"the low, {low}, is above the high, {high}")
-        return ticked
+
+    def _volume(self, text: str, code: str) -> int | None:
+        """Lots, which Investing.com writes like 66.43K."""
+        numbers, note = self._rows.numbers, self._columns.note("volume")
+        try:
+            if scale := _SUFFIXES.get(text[-1:].casefold()):
+                amount = Decimal(int(numbers.price(text[:-1]) * scale))
+            elif not any(map(str.isdigit, text)) and numbers.price_or_blank(text) is None:
+                return None
+            else:
+                amount = numbers.amount(text)
+            if amount < 0:
+                raise InputError(f"{quoted(text)} is below zero")
+            return in_lots(amount, stated_unit(note), self._catalogue.product(code))
+        except InputError as error:
+            raise InputError(f"{note}: {error}") from None
 
 
-def _future(series: Series) -> Contract | Nearby:
-    if not isinstance(series, Contract | Nearby) or not series.product.is_outright:
-        raise InputError("bars must be those of an outright future, such as HO1 or HOM11")
-    return series
-
-
-def _volume(text: str, numbers: Numbers) -> int | None:
-    """Lots, which Investing.com writes like 66.43K."""
-    scale = _SUFFIXES.get(text[-1:].casefold())
-    if scale:
-        lots = int(numbers.price(text[:-1]) * scale)
-    elif numbers.price_or_blank(text) is None:
-        return None
-    else:
-        lots = numbers.lots(text)
-    if lots < 0:
-        raise InputError(f"{quoted(text)} is below zero")
-    return lots
+def _is_vendors_name(series: _Future | str) -> bool:
+    """Such as HO.v.0 or Heating Oil, and not the symbol of another contract."""
+    return isinstance(series, str) and not re.fullmatch(
+        r"\w{1,4}[A-Z]\d{1,4}(-.*| [CP].*)?", series
+    )

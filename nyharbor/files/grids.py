@@ -1,14 +1,17 @@
-"""Any table file as grids of text: delimited text, each sheet of a workbook, or Parquet."""
+"""Any table as grids: the ways to split a text, each sheet of a workbook, Parquet or a frame."""
 
-import csv
 import io
 import json
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from datetime import date
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from nyharbor.files import sheet_decoder
 from nyharbor.files.bounds import (
@@ -16,67 +19,114 @@ from nyharbor.files.bounds import (
     MAX_DECODE_BYTES,
     MAX_DECODE_SECONDS,
     MAX_HELD_BYTES,
+    MAX_TITLE_ROWS,
 )
-from nyharbor.files.sheet_decoder import PARQUET, TOO_LARGE, WORKBOOK, Sheets
+from nyharbor.files.column import FrameColumn, texts_of
+from nyharbor.files.file_spec import FileSpec
+from nyharbor.files.layouts import brokers, bulletin, databento, yfinance
+from nyharbor.files.sheet_decoder import PARQUET, TOO_LARGE, WORKBOOK
 from nyharbor.files.source import Source
+from nyharbor.files.text_rows import Body, Row, Text, body_of
 from rulebook.errors import InputError
 
-Rows = Iterator[tuple[int, list[str]]]
+if TYPE_CHECKING:
+    import polars as pl
 
 _DELIMITERS = ",;\t|"
 _BINARY = {b"PAR1": PARQUET, b"PK\x03\x04": WORKBOOK, b"\xd0\xcf\x11\xe0": WORKBOOK}
+_HEAD_BYTES = 2**12
+_SERIAL_ZERO, _SERIAL_ZERO_1904 = date(1899, 12, 30), date(1904, 1, 1)
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Numbered rows of cells, which `rows` starts afresh at each call."""
+    """`rows` starts afresh at each call. `body` takes how many rows to skip, and a width."""
 
-    rows: Callable[[], Rows]
+    rows: Callable[[], Iterator[Row]]
+    body: Callable[[int, int], Body]
     place: str
     delimiter: str | None = None
+    serial_zero: date = _SERIAL_ZERO
 
 
-def read_grids(path: str | os.PathLike[str], limit_rows: int) -> list[Grid]:
-    """A file's sheets, or for text, the ways to split it. The content decides, not the name."""
-    source = Source(path)
-    kind = _BINARY.get(source.head(4))
-    if kind:
-        return [
-            Grid(partial(_held_rows, rows), f"sheet {name!r}, row" if name else "row")
-            for name, rows in _decode(source, kind)
-        ]
-    encoding = source.encoding(limit_lines=limit_rows)
-    return [Grid(partial(_text_rows, source, encoding, mark), "line", mark) for mark in _DELIMITERS]
-
-
-def _held_rows(rows: list[list[str]]) -> Rows:
-    return enumerate(map(list.copy, rows), start=1)
-
-
-def _text_rows(source: Source, encoding: str, delimiter: str) -> Rows:
-    with source.open() as stream, io.TextIOWrapper(stream, encoding, "replace", "") as text:
-        reader = csv.reader(text, delimiter=delimiter, skipinitialspace=True)
-        line = 1
+def read_grids(spec: FileSpec, limit_rows: int) -> Iterator[Grid]:
+    """The content decides the format, not the name. A publisher's own layout becomes a table."""
+    for grid in _plain_grids(spec, limit_rows):
         try:
-            for row in reader:
-                if reader.line_num > line:
-                    _check_quotes(row, delimiter)
-                yield line, row
-                line = reader.line_num + 1
-        except csv.Error as error:
-            raise InputError(
-                f"{source.name}, line {line}: {error}; look for a quotation mark that is not closed"
-            ) from None
+            head = [row for _, row in islice(grid.rows(), MAX_TITLE_ROWS)]
+        except InputError:  # which may come of trying the wrong delimiter
+            head = []
+        reshape = brokers.reshaper(head) or yfinance.reshaper(head)
+        yield _held(list(reshape(grid.rows())), grid.place, grid.delimiter) if reshape else grid
 
 
-def _check_quotes(row: list[str], delimiter: str) -> None:
-    """An unclosed quote in a column that nobody reads would swallow the next rows unseen."""
-    for cell in row:
-        if any(text.count(delimiter) >= max(len(row) // 2, 1) for text in cell.splitlines()[1:]):
-            raise csv.Error("a cell runs on into the next rows")
+def _plain_grids(spec: FileSpec, limit_rows: int) -> list[Grid]:
+    if spec.frame is not None:
+        from nyharbor.files.frames import frame_columns
+
+        names, columns = frame_columns(spec.frame)
+        if columns and len(columns[0]) > limit_rows:
+            raise InputError(f"{spec.path}: more than {limit_rows:,} rows; split it")
+        return [_frame_grid(names, columns)]
+    source = Source(spec.path)
+    head = source.head(_HEAD_BYTES)
+    if kind := _BINARY.get(head[:4]):
+        return _decoded_grids(source, kind)
+    if databento.is_dbn(head):
+        return [_text_grid(Text(databento.as_csv(source), "utf-8", ","))]
+    encoding = source.encoding(limit_lines=limit_rows)
+    for is_it, read in ((bulletin.is_bulletin, bulletin.rows), (brokers.is_xml, brokers.xml_rows)):
+        if is_it(head.decode(encoding, "replace")):
+            text = source.read(MAX_HELD_BYTES).decode(encoding, "replace")
+            return [_held(list(read(text, source.name)), "line", ",")]
+    return [_text_grid(Text(source, encoding, mark)) for mark in _DELIMITERS]
 
 
-def _decode(source: Source, kind: str) -> Sheets:
+def _text_grid(text: Text) -> Grid:
+    return Grid(text.rows, text.body, "line", text.delimiter)
+
+
+def _held(
+    rows: list[Row], place: str, delimiter: str | None, serial_zero: date = _SERIAL_ZERO
+) -> Grid:
+    def body(rows_above: int, width: int) -> Body:
+        return body_of(rows[rows_above:], width)
+
+    return Grid(lambda: iter(rows), body, place, delimiter, serial_zero)
+
+
+def _frame_grid(names: list[list[str]], columns: Sequence["pl.Series"]) -> Grid:
+    """Rows are counted as in the frame's CSV file, where the names are the first."""
+    height = len(columns[0]) if columns else 0
+
+    def rows() -> Iterator[Row]:
+        yield from enumerate(names, start=1)
+        for start in range(0, height, MAX_TITLE_ROWS):
+            texts = (texts_of(column.slice(start, MAX_TITLE_ROWS)) for column in columns)
+            yield from enumerate(map(list, zip(*texts, strict=True)), len(names) + 1 + start)
+
+    def body(rows_above: int, _width: int) -> Body:
+        skipped = min(max(rows_above - len(names), 0), height)
+        lines = np.arange(len(names) + 1 + skipped, len(names) + 1 + height, dtype=np.int32)
+        return Body(lines, [FrameColumn(column.slice(skipped)) for column in columns])
+
+    return Grid(rows, body, "row")
+
+
+def _decoded_grids(source: Source, kind: str) -> list[Grid]:
+    decoded = _decode(source, kind)
+    if kind == PARQUET:
+        import polars as pl
+
+        frame = pl.read_ipc(io.BytesIO(decoded))
+        names = ["" if name.startswith("__index_level_") else name for name in frame.columns]
+        return [_frame_grid([names], frame.get_columns())]
+    is_1904, sheets = json.loads(decoded)
+    zero = _SERIAL_ZERO_1904 if is_1904 else _SERIAL_ZERO
+    return [_held(list(enumerate(rows, 1)), f"sheet {n!r}, row", None, zero) for n, rows in sheets]
+
+
+def _decode(source: Source, kind: str) -> bytes:
     limits = map(str, (MAX_CELLS, MAX_HELD_BYTES, MAX_DECODE_BYTES))
     try:
         decoder = subprocess.run(
@@ -102,5 +152,4 @@ def _decode(source: Source, kind: str) -> Sheets:
             f"{source.name}: the {kind} is damaged, has a password, or needs more than "
             f"{MAX_DECODE_BYTES // 2**30} GiB to open; save it again, or as CSV"
         )
-    sheets: Sheets = json.loads(decoder.stdout)
-    return sheets
+    return decoder.stdout

@@ -1,56 +1,89 @@
 """A file of dated margin rates: product, date, initial, maintenance."""
 
-import os
 from datetime import date
+from decimal import Decimal
 
 from clearing.margin.settings import MarginRate
-from nyharbor.files import cells
-from nyharbor.files.cells import DATE, PRODUCT, optional
+from nyharbor.files import cells, meanings
+from nyharbor.files.cells import optional
+from nyharbor.files.columns import Columns
 from nyharbor.files.dates import Dates
+from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
+from nyharbor.files.find_table import TableKind, find_table
+from nyharbor.files.header import Meaning
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.table import read_table
+from nyharbor.files.reading import Reading
+from nyharbor.files.units import dollars_scale, price_unit
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
+from rulebook.vendor_symbols import undecorated
 
-_PRODUCT = f"{PRODUCT} symbol"
-_DATE = f"effectivedate effective startdate from {DATE}"
-_MAINTENANCE = "maintenance maintenancemargin maint maintmargin margin"
+_NEEDED = (
+    Meaning("product", f"{meanings.PRODUCT.names} symbol"),
+    Meaning("date", f"effectivedate effective startdate from {meanings.DATE.names}"),
+    Meaning("maintenance", "maintenance maintenancemargin maint maintmargin margin"),
+)
+_MEANINGS = (
+    *_NEEDED,
+    Meaning("announced", "announced noticedate"),
+    Meaning("initial", "initial initialmargin init"),
+    meanings.CURRENCY,
+)
+_KIND = TableKind(
+    expected="the columns product, date and maintenance, and perhaps initial",
+    meanings=_MEANINGS,
+    needed=_NEEDED,
+    fits=lambda header: header.has(*_NEEDED),
+)
 
 
 def read_margin_rates(
-    path: str | os.PathLike[str], catalogue: Catalogue, *, date_order: str | None = None
+    file: TableFile | FileSpec, catalogue: Catalogue, reading: Reading | None = None
 ) -> tuple[MarginRate, ...]:
     """The rates, in dollars a lot, by product and then by date."""
-    table = read_table(
-        path,
-        lambda header: header.has(_PRODUCT, _DATE, _MAINTENANCE),
-        "the columns product, date and maintenance, and perhaps initial",
-    )
-    find = table.header.find
-    days = (find(_DATE), find("announced noticedate"))
-    amounts = (find(_MAINTENANCE), find("initial initialmargin init"))
-    day = Dates(table, *days, date_order=date_order).day
-    dollars = Numbers(table, *amounts).dollars
+    table = find_table(one_spec(file, "margin_rates"), _KIND, reading or Reading())
+    columns = Columns(table, _MEANINGS)
+    columns.judge_by_values()
+    columns.name_the_rest(meanings.HARMLESS)
+    day = Dates(table, columns["date"], columns["announced"]).day
+    numbers = Numbers(table, columns["maintenance"], columns["initial"])
+    names = columns.parse("product", cells.symbol_text)
+    products = names.map(lambda name: name and catalogue.find_product(undecorated(name)))
     rates: dict[tuple[str, date], MarginRate] = {}
-    for line, (name, start, announced, maintenance, initial) in table.records(
-        (find(_PRODUCT), cells.symbol_text),
-        (days[0], day),
-        (days[1], optional(day)),
-        (amounts[0], dollars),
-        (amounts[1], optional(dollars)),
-    ):
-        product = catalogue.find_product(name)
-        if product is None:
-            kind = "rates of products that are not in the catalogue were left out"
-            table.findings.warn(kind, repr(name))
-            continue
+
+    def dollars(meaning: str, amount: Decimal, currency: str) -> Decimal:
+        note = columns.note(meaning)
+        if "%" in note or price_unit(note).per:
+            raise InputError(f"{note}: give the margin in dollars for each lot")
+        return amount * dollars_scale(note, currency)
+
+    def add(
+        code: str,
+        start: date,
+        maintenance: Decimal,
+        initial: Decimal | None,
+        announced: date | None,
+        currency: str,
+    ) -> None:
+        maintenance = dollars("maintenance", maintenance, currency)
+        initial = initial and dollars("initial", initial, currency)
         try:
-            rate = MarginRate(product.code, start, maintenance, initial, announced)
+            rate = MarginRate(code, start, maintenance, initial, announced)
         except ValueError as error:
-            table.refuse(line, str(error))
-            continue
-        if rates.setdefault((product.code, start), rate) != rate:
-            table.refuse(line, f"{product.code} has another rate from {start} above; remove one")
+            raise InputError(str(error)) from None
+        if rates.setdefault((code, start), rate) != rate:
+            raise InputError(f"{code} has another rate from {start} above; remove one")
+
+    given = (
+        columns.parse("date", day),
+        columns.parse("maintenance", numbers.dollars),
+        columns.parse("initial", optional(numbers.dollars)),
+        columns.parse("announced", optional(day)),
+    )
+    kind = "rates of products that are not in the catalogue were left out"
+    table.leave_out(~products.where(bool), kind, lambda row: repr(names[row]))
+    codes = products.map(lambda product: product and product.code)
+    table.derive(add, codes, *given, columns.cells("currency"))
     table.findings.close()
     if not rates:
         raise InputError(f"{table.findings.origin}: holds no rate of a product in the catalogue")

@@ -1,28 +1,22 @@
 """A Databento market-by-order file, as a stream of records: DBN or CSV, packed or not."""
 
 import os
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any
 
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.findings import Findings
+from nyharbor.files.layouts.databento import DBN_MAGIC
 from nyharbor.files.mbo_csv import csv_records, has_mbo_columns
-from nyharbor.files.mbo_dbn import DBN_MAGIC, dbn_records
+from nyharbor.files.mbo_dbn import dbn_records
 from nyharbor.files.source import Source
 from orderbook.messages import MAX_PRICE, MAX_QUANTITY
 from rulebook.errors import InputError
 from sim.replay.feed import ADD, MODIFY, NOTHING, TRADE, FeedRecord
 
-if sys.version_info >= (3, 14):
-    from compression import zstd
-else:
-    from backports import zstd
-
 MAX_RECORDS = 500_000_000
 
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _AGGREGATED = 64 | 16  # the flags of a record that stands for the top of a book or a whole level
 _MAYBE_BAD_BOOK = 4
 _RECORDS_A_REPORT = 2**15
@@ -31,18 +25,20 @@ _RECORDS_A_REPORT = 2**15
 class MboFile:
     """An order-by-order file. `symbols` and `records_read` fill as its records are read."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self._source = Source(path)
+    def __init__(self, spec: FileSpec) -> None:
+        self._is_frame = spec.frame is not None
+        self._source = Source(spec.path, _as_text(spec.frame) if self._is_frame else None)
         self.name = self._source.name
         self.symbols: dict[int, str] = {}
         self.records_read = 0
 
     def is_mbo(self) -> bool:
         """Whether this is DBN, or has the columns of its export. The file's name has no say."""
-        with self._open() as stream:
+        with self._source.open() as stream:
             head = stream.read(2**12)
         is_mbo = head.startswith(DBN_MAGIC) or has_mbo_columns(head)
-        if not (is_mbo or Path(self.name).expanduser().is_file()):  # looking has used a pipe up
+        is_pipe = not (self._is_frame or Path(self.name).expanduser().is_file())
+        if is_pipe and not is_mbo:  # looking has used it up
             raise InputError(
                 f"{self.name}: only MBO is read from a pipe; save the orders to a file"
             )
@@ -57,9 +53,9 @@ class MboFile:
         """The records that a book can follow, in the file's order."""
         findings = Findings(self.name)
         self.records_read = 0
-        with self._open() as stream:
+        with self._source.open() as stream:
             is_dbn = stream.read(len(DBN_MAGIC)) == DBN_MAGIC
-        with self._open() as stream:
+        with self._source.open() as stream:
             read = dbn_records if is_dbn else csv_records
             for record in read(stream, self.symbols, findings):
                 self.records_read += 1
@@ -67,16 +63,6 @@ class MboFile:
                     self._pass_milestone(stream, progress)
                 yield self._usable(record, findings)
         findings.close()
-
-    @contextmanager
-    def _open(self) -> Iterator[IO[bytes]]:
-        with self._source.open() as stream:
-            is_packed = stream.read(len(_ZSTD_MAGIC)) == _ZSTD_MAGIC
-            stream.seek(0)
-            try:
-                yield cast(IO[bytes], zstd.ZstdFile(stream)) if is_packed else stream
-            except zstd.ZstdError as error:
-                raise OSError(error) from None  # which the source reports as damage
 
     def _pass_milestone(
         self, stream: IO[bytes], progress: Callable[[float, str], None] | None
@@ -108,6 +94,13 @@ class MboFile:
             # A trade without a side is not judged, and its fills still leave the book.
             return record._replace(action=TRADE if action == TRADE else NOTHING, side=0)
         return record
+
+
+def _as_text(frame: Any) -> bytes:
+    """A frame of Databento's records as its CSV export. Any other frame is not read here."""
+    from nyharbor.files.frames import frame_as_csv, frame_names
+
+    return frame_as_csv(frame) if {"ts_event", "instrument_id"} <= frame_names(frame) else b""
 
 
 def _share_read(stream: IO[bytes]) -> float:

@@ -10,8 +10,6 @@ from nyharbor.files.findings import Findings
 from rulebook.errors import InputError
 from sim.replay.feed import ACTIONS, SIDES, FeedRecord
 
-DBN_MAGIC = b"DBN"
-
 _MAX_METADATA_BYTES = 64 * 2**20
 _CHUNK_BYTES = 2**18
 _PRELUDE = Struct("<3sBI")  # the magic, the version and the length of the metadata

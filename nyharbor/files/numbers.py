@@ -63,10 +63,17 @@ class Numbers:
         return self._read(text, MAX_PRICE, lone_mark_is_decimal=True)
 
     def price_or_blank(self, text: str) -> Decimal | None:
-        return None if text.casefold() in _NO_VALUE else self.price(text)
+        if _SIMPLE.fullmatch(text):
+            return Decimal(text)
+        # Barchart writes an s after a settlement.
+        return None if text.casefold() in _NO_VALUE else self.price(text.removesuffix("s") or text)
 
     def dollars(self, text: str) -> Decimal:
         return self._read(text, MAX_DOLLARS, lone_mark_is_decimal=False)
+
+    def amount(self, text: str) -> Decimal:
+        """A quantity, in a unit that may not be lots."""
+        return self._read(text, MAX_DOLLARS, lone_mark_is_decimal=None)
 
     def lots(self, text: str) -> int:
         number = self._read(text, MAX_LOTS, lone_mark_is_decimal=None)
@@ -111,6 +118,7 @@ class Numbers:
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks of the first numbers that can be read only one way."""
-        texts = self._table.texts(*self._columns)
+        cells = (self._table.cells(column).values for column in self._columns)
+        texts = (text for values in cells for text in values)
         shown = (_shown_mark(text) for text in texts if "." in text or "," in text)
         return set(islice(filter(None, shown), _WITNESSES))

@@ -1,141 +1,294 @@
 """A positions file: account, symbol, quantity."""
 
-import os
-from collections.abc import Iterator
+import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import TypeVar
 
-from nyharbor.files import cells
-from nyharbor.files.bounds import MAX_ACCOUNTS, MAX_LOTS
-from nyharbor.files.cells import ACCOUNT, QUANTITY, SYMBOL, optional
+import numpy as np
+
+from nyharbor.files import cells, meanings
+from nyharbor.files.bounds import MAX_LOTS
+from nyharbor.files.cells import optional
+from nyharbor.files.columns import Columns
 from nyharbor.files.dates import Dates
+from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
+from nyharbor.files.find_table import TableKind, find_table
+from nyharbor.files.findings import quoted
+from nyharbor.files.header import Meaning, TableHeader
+from nyharbor.files.keywords import ASSET, DETAIL, SIDE
+from nyharbor.files.meanings import ACCOUNT, PRODUCT, QUANTITY, SYMBOL
+from nyharbor.files.naming import Naming, NotOurs, RowName
 from nyharbor.files.numbers import Numbers
-from nyharbor.files.table import InputTable, TableHeader, is_total, read_table
+from nyharbor.files.quantities import read_lots
+from nyharbor.files.reading import Reading, column_flag
+from nyharbor.files.table import InputTable
+from nyharbor.files.units import dollars_scale
 from rulebook.catalogue import Catalogue
+from rulebook.coded import Coded, Indices, constant, first_rows, joint_keys, merged
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 
-_NET = f"net netquantity netqty netposition {QUANTITY} position"
-_LONG, _SHORT = "long longquantity longqty longs", "short shortquantity shortqty shorts"
-_SIDE = "side direction buysell bs longshort ls"
+T = TypeVar("T")
+
+ONLY_ACCOUNT = "positions"
+
+_SIZE = r"( (quantity|qty|lots|contracts|pos|positions?|gal(lon)?s?|bbls?|barrels))?"
+_LONG = Meaning("long", "long longs", f"(qty |quantity |gross )?(longs?|bought|buy){_SIZE}")
+_SHORT = Meaning("short", "short shorts", f"(qty |quantity |gross )?(shorts?|sold|sell){_SIZE}")
+_MEANINGS = (
+    ACCOUNT,
+    Meaning("date", "date asofdate asof businessdate positiondate reportdate cobdate"),
+    Meaning("member", "member clearingmember firm fcm"),
+    Meaning("cash", "cash balance cashbalance"),
+    *meanings.NAMING,
+    *(meanings.SIDE, meanings.UNIT, _LONG, _SHORT, QUANTITY, meanings.CURRENCY),
+    Meaning(DETAIL, "levelofdetail datadiscriminator"),
+    Meaning(ASSET, "assetclass assetcategory sectype securitytype"),
+)
+_HARMLESS = (
+    f"{meanings.HARMLESS}|price|px|cost|value|pnl|pl|p|mtm|mark|settle|settlement|close|avg|"
+    "average|basis|gain|loss|unrealized|unrealised|realized|delta|gamma|vega|theta|margin|"
+    "notional|premium|fx|accrued|trade|open|holding|expiry|expiration|alias|issuer|firm|"
+    "security|serial|commodity|model|weight|fineness|originating|principal|vesting|sub"
+)
+_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{2,4}|20\d{6}|\d\d?-\w{3}-\d{2,4}")
+
+
+def _fits(header: TableHeader) -> bool:
+    is_named = header.has(SYMBOL) or header.has(PRODUCT)
+    return is_named and (header.has(QUANTITY) or header.has(_LONG, _SHORT))
+
+
+_KIND = TableKind(
+    expected="the columns account, symbol and quantity",
+    meanings=_MEANINGS,
+    needed=(SYMBOL, QUANTITY),
+    fits=_fits,
+)
 
 
 @dataclass
 class Portfolio:
-    """An account's lots by contract, short ones negative, and what else the file says of it."""
+    """An account's lots by symbol, short ones negative, and what else the file says of it."""
 
-    positions: dict[Contract, int] = field(default_factory=dict)
+    positions: dict[str, int] = field(default_factory=dict)
     member: str | None = None
     cash: Decimal | None = None
 
 
-def read_positions(
-    path: str | os.PathLike[str], catalogue: Catalogue, *, date_order: str | None = None
-) -> dict[str, dict[Contract, int]]:
-    """Each account's lots by contract. Rows for one account and contract add up."""
-    portfolios = read_portfolios(path, catalogue, date_order=date_order)
-    return {account: portfolio.positions for account, portfolio in portfolios.items()}
-
-
 def read_portfolios(
-    path: str | os.PathLike[str], catalogue: Catalogue, *, date_order: str | None = None
+    file: TableFile | FileSpec, catalogue: Catalogue, reading: Reading | None = None
 ) -> dict[str, Portfolio]:
-    """As `read_positions`, with the optional columns member and cash."""
-    table = read_table(path, _fits, "the columns account, symbol and quantity")
-    days: dict[date | None, dict[str, Portfolio]] = {}
-    for line, (day, account, contract, side, member, cash, *sizes) in _records(
-        table, catalogue, date_order
-    ):
-        if contract is None and is_total(account):
-            continue
-        accounts = days.setdefault(day, {})
-        portfolio = accounts.get(account) or accounts.setdefault(account, Portfolio())
-        if len(accounts) > MAX_ACCOUNTS:
-            cells.check_accounts(table, accounts)
+    """Each account's positions. Rows for one account and contract add up."""
+    table = find_table(one_spec(file, "positions"), _KIND, reading or Reading())
+    columns = Columns(table, _MEANINGS)
+    is_statement = ASSET in columns
+    columns.judge_by_values()
+    if not (QUANTITY.name in columns or ("long" in columns and "short" in columns)):
+        table.refuse_table(f"no column holds the lots; name it with {column_flag('quantity')}")
+    dates = Dates(table, columns["date"], columns["month"], columns["expiry"])
+    days = _last_day(columns, dates)
+    accounts = _accounts(columns)
+    contracts = _contracts(columns, Naming(columns, catalogue, dates), days, is_statement)
+    numbers = Numbers(table, *map(columns.__getitem__, ("quantity", "long", "short", "cash")))
+    members, cash = columns.parse("member", optional(cells.name)), _cash(columns, numbers)
+    lots, has_lots = _signed_lots(columns, numbers, contracts)
+    is_held = contracts.where(bool)
+    describes = members.where(bool) | cash.where(lambda amount: amount is not None)
+    levels = columns.keyword(DETAIL)
+    is_summary = levels.where(lambda level: level == "summary")
+    table.leave_out(is_summary & ~is_held & ~describes)
+    table.refuse(~is_held & (has_lots | ~describes), "the symbol is empty; give one, such as HOM11")
+    table.refuse(
+        is_held & ~has_lots, "the quantity is empty; give lots, negative for a short position"
+    )
+    holdings = first_rows(*joint_keys(accounts, contracts))
+    _keep_one_level(table, holdings, is_summary, lots)
+    _check_other_dates(columns, holdings)
+    columns.name_the_rest(_HARMLESS)
+    portfolios = _portfolios(table, accounts, contracts, holdings, lots)
+    for what, given in (("member", members), ("cash", cash)):
+        for account, value in _of_accounts(table, what, accounts, given):
+            setattr(portfolios[account], what, value)
+    cells.check_accounts(table.findings, portfolios)
+    table.findings.close()
+    if not portfolios:
+        raise InputError(f"{table.findings.origin}: has column names and no positions")
+    return portfolios
+
+
+def _last_day(columns: Columns, dates: Dates) -> Coded[date | None]:
+    """A run's positions table has every day's positions, and those must not add up."""
+    table, texts = columns.table, columns.values(columns["date"]) if "date" in columns else []
+    if len(set(filter(None, columns.cells("date").values))) < 2:
+        with suppress(InputError):  # one date says little, however it is spelt
+            return constant(dates.day(texts[0]) if texts else None, len(table.lines))
+        return constant(None, len(table.lines))
+    days = columns.parse("date", optional(dates.day))
+    last = max(filter(None, days.values), default=None)
+    is_earlier = days.where(lambda day: day is not None and day != last)
+    if is_earlier.any():
+        table.findings.warn("the file has several dates, and only the last was read", str(last))
+        table.refuse(days.where(lambda day: day is None), "the date is empty, among several")
+        table.leave_out(is_earlier)
+    return constant(last, len(table.lines))
+
+
+def _accounts(columns: Columns) -> Coded[str]:
+    if "account" in columns:
+        return merged(columns.parse("account", cells.name))
+    for column in columns.unknown(_HARMLESS):
+        values = columns.values(column)
+        is_figures = any(re.fullmatch(r"-?[\d,]*\.\d+|-\d+", text) for text in values)
+        if len(values) > 1 and not is_figures and not all(map(_A_DATE.fullmatch, values)):
+            columns.refuse(column, "is not known, and there is no account column", "account")
+    return constant(ONLY_ACCOUNT, len(columns.table.lines))
+
+
+def _contracts(
+    columns: Columns, naming: Naming, days: Coded[date | None], is_statement: bool
+) -> Coded[Contract | None]:
+    """A broker's statement lists all that is held. In any other file a stranger is a slip."""
+    table, symbols = columns.table, columns.cells("symbol")
+
+    def contract(name: RowName) -> Contract | str | None:
         try:
-            _describe(portfolio, account, member, cash)
-            if contract or sizes != [None] * 3 or (member, cash) == (None, None):
-                _hold(portfolio, contract, _signed_lots(side, *sizes))
-        except InputError as error:
-            table.refuse(line, str(error))
-    return _latest(table, days)
+            instrument = naming.instrument(name)
+        except NotOurs:
+            if is_statement:
+                return str(name)
+            raise
+        return instrument and name.catalogue.contract(instrument.symbol)
+
+    kind = "positions that are not in the catalogue were left out, and have no margin here"
+    is_other = columns.keyword(ASSET).where(lambda asset: asset == "other")
+    table.leave_out(is_other, kind, lambda row: quoted(symbols[row]))
+    named = naming.read(contract, lambda: days)
+    table.leave_out(named.where(lambda c: isinstance(c, str)), kind, lambda row: f"{named[row]!r}")
+    naming.check_options(named)
+    return merged(named.map(lambda each: each if isinstance(each, Contract) else None))
 
 
-def _records(
-    table: InputTable, catalogue: Catalogue, date_order: str | None
-) -> Iterator[tuple[int, list[Any]]]:
-    find = table.header.find
-    dated = find("date asofdate asof businessdate positiondate")
-    if dated is not None and len(set(filter(None, table.texts(dated)))) < 2:
-        dated = None  # one date says nothing, however it is spelt
-    day = optional(str) if dated is None else Dates(table, dated, date_order=date_order).day
-    net, cash = find(_NET), find("cash balance cashbalance")
-    sizes = (None, find(_LONG), find(_SHORT)) if net is None else (net, None, None)
-    numbers = Numbers(table, *sizes, cash)
-    return table.records(
-        (dated, day),
-        (find(ACCOUNT), cells.name),
-        (find(SYMBOL), optional(lambda text: catalogue.contract(cells.symbol_text(text)))),
-        (find(_SIDE), cells.side),
-        (find("member clearingmember firm fcm"), optional(cells.name)),
-        (cash, optional(numbers.dollars)),
-        *((column, optional(numbers.lots)) for column in sizes),
+def _cash(columns: Columns, numbers: Numbers) -> Coded[Decimal | None]:
+    amounts = columns.parse("cash", optional(numbers.dollars))
+    if "cash" not in columns:
+        return amounts
+    return columns.table.derive(
+        lambda cash, currency: cash and cash * dollars_scale(columns.note("cash"), currency),
+        amounts,
+        columns.cells("currency"),
     )
 
 
-def _fits(header: TableHeader) -> bool:
-    return header.has(ACCOUNT, SYMBOL) and (header.has(_NET) or header.has(_LONG, _SHORT))
+def _signed_lots(
+    columns: Columns, numbers: Numbers, contracts: Coded[Contract | None]
+) -> tuple[Indices, np.ndarray]:
+    """Each row's lots, and whether it gives any."""
+    table = columns.table
+    given = [read_lots(columns, name, numbers, contracts) for name in ("quantity", "long", "short")]
+    net, long, short = (each.array(lambda lots: lots or 0, np.int64) for each in given)
+    has_net, has_long, has_short = (each.where(lambda n: n is not None) for each in given)
+    if SIDE in columns:
+        sides = columns.keyword(SIDE)
+        is_sold, is_bought = (sides.where(lambda s, w=word: s == w) for word in ("sell", "buy"))
+        table.refuse(
+            is_bought & (net < 0),
+            lambda row: f"the side is long and the quantity is {net[row]}; make them agree",
+        )
+        if is_sold.any() and not (is_sold & (net < 0)).any() and (is_bought & table.good()).any():
+            table.warn(~is_sold & ~is_bought & (net > 0), "rows with no side were read as long")
+        net = np.where(is_sold, -np.abs(net), net)
+    if "long" not in columns and "short" not in columns:
+        return net, has_net
+    table.refuse(long < 0, lambda r: f"the long quantity is {long[r]}; put it in the short column")
+    gross, has_gross = long - np.abs(short), has_long | has_short
+    table.refuse(
+        has_net & has_gross & (net != gross) & (("long" in columns) or (short != 0)),
+        lambda row: (
+            f"the quantity is {net[row]}, and long less short is {gross[row]}; make them agree, "
+            f"or {columns.if_not('quantity')}"
+        ),
+    )
+    return np.where(has_net, net, gross), has_net | has_gross
 
 
-def _signed_lots(side: str | None, net: int | None, long: int | None, short: int | None) -> int:
-    if net is None:
-        if long is None and short is None:
-            raise InputError("the quantity is empty; give lots, negative for a short position")
-        if (long or 0) < 0:
-            raise InputError(f"the long quantity is {long}; put it in the short column")
-        return (long or 0) - abs(short or 0)
-    if side == "buy" and net < 0:
-        raise InputError(f"the side is long and the quantity is {net}; make them agree")
-    return -abs(net) if side == "sell" else net
+def _keep_one_level(
+    table: InputTable, holdings: Indices, is_summary: np.ndarray, lots: Indices
+) -> None:
+    """A position that has a summary row does not also count its lots."""
+    if not is_summary.any():
+        return
+    is_summary, is_detail = is_summary & table.good(), ~is_summary & table.good()
+    summed, detailed = (
+        np.bincount(holdings[rows], lots[rows], len(lots)) for rows in (is_summary, is_detail)
+    )
+    has_summary, has_details = (np.isin(holdings, holdings[r]) for r in (is_summary, is_detail))
+    table.refuse(
+        is_summary & has_details & (summed != detailed).take(holdings),
+        lambda row: (
+            f"the summary is {summed[holdings[row]]:.0f} lots, and its details add up to "
+            f"{detailed[holdings[row]]:.0f}; export one level of detail"
+        ),
+    )
+    table.leave_out(is_detail & has_summary)
 
 
-def _hold(portfolio: Portfolio, contract: Contract | None, lots: int) -> None:
-    if contract is None:
-        raise InputError("the symbol is empty; give one, such as HOM11")
-    total = portfolio.positions.get(contract, 0) + lots
-    if abs(total) > MAX_LOTS:
-        raise InputError(f"{contract} adds up to more than the limit of {MAX_LOTS:,} lots")
-    if total:
-        portfolio.positions[contract] = total
-    else:
-        portfolio.positions.pop(contract, None)
+def _check_other_dates(columns: Columns, holdings: Indices) -> None:
+    """Under a name that is not known, dates may be those of several days' positions."""
+    for column in columns.unknown(_HARMLESS) if "date" not in columns else ():
+        values = columns.values(column)
+        if len(values) > 1 and all(map(_A_DATE.fullmatch, values)):
+            codes = columns.table.cells(column).codes
+            if ((codes != codes.take(holdings)) & columns.table.good()).any():
+                columns.refuse(column, "has several dates for one position", "date")
 
 
-def _describe(portfolio: Portfolio, account: str, member: str | None, cash: Decimal | None) -> None:
-    """An account's member and cash may be on one of its rows, or repeated on each."""
-    for what, earlier, given in (
-        ("member", portfolio.member, member),
-        ("cash", portfolio.cash, cash),
-    ):
-        if given is not None and earlier not in (None, given):
-            raise InputError(
-                f"the {what} of {account!r} is {given} here and {earlier} above; give it once"
-            )
-    portfolio.member = portfolio.member or member
-    portfolio.cash = portfolio.cash if cash is None else cash
-
-
-def _latest(
-    table: InputTable, days: dict[date | None, dict[str, Portfolio]]
+def _portfolios(
+    table: InputTable,
+    accounts: Coded[str],
+    contracts: Coded[Contract | None],
+    holdings: Indices,
+    lots: Indices,
 ) -> dict[str, Portfolio]:
-    """A run's positions table has every day's positions, and those must not add up."""
-    last = max(filter(None, days), default=None)
-    if len(days) > 1:
-        table.findings.warn("the file has several dates, and only the last was read", str(last))
-    cells.check_accounts(table, days.get(last, {}))
-    table.findings.close()
-    if not days:
-        raise InputError(f"{table.findings.origin}: has column names and no positions")
-    return days[last]
+    kept = table.kept()
+    totals = np.zeros(len(lots), np.int64)
+    np.add.at(totals, holdings[kept], lots[kept])
+    if (is_over := np.abs(totals) > MAX_LOTS).any():
+        table.refuse(
+            is_over.take(holdings) & (holdings != np.arange(len(lots))),
+            lambda row: f"{contracts[row]} adds up to more than the limit of {MAX_LOTS:,} lots",
+        )
+    table.findings.raise_any()
+    rows = np.flatnonzero(totals)
+    rows = rows[np.argsort(accounts.codes[rows], kind="stable")]
+    ends = np.cumsum(np.bincount(accounts.codes[rows], minlength=len(accounts.values))).tolist()
+    symbols = Coded(contracts.codes[rows], [c and c.symbol for c in contracts.values]).tolist()
+    sizes, named = totals[rows].tolist(), set(accounts.take(kept).values)
+    return {
+        account: Portfolio(dict(zip(symbols[start:end], sizes[start:end], strict=True)))
+        for account, start, end in zip(accounts.values, [0, *ends], ends, strict=False)
+        if account in named
+    }
+
+
+def _of_accounts(
+    table: InputTable, what: str, accounts: Coded[str], given: Coded[T | None]
+) -> list[tuple[str, T | None]]:
+    """An account's member and cash may be on one of its rows, or repeated on each."""
+    given = merged(given)
+    rows = np.flatnonzero(given.where(lambda value: value is not None) & table.good())
+    if not len(rows):
+        return []
+    earlier = np.arange(len(given.codes))
+    earlier[rows] = rows[first_rows(accounts.codes[rows], len(accounts.values))]
+    table.refuse(
+        given.codes != given.codes.take(earlier),
+        lambda row: (
+            f"the {what} of {accounts[row]!r} is {given[row]} here and {given[earlier[row]]} "
+            "above; give it once"
+        ),
+    )
+    return [(accounts[row], given[row]) for row in rows[earlier[rows] == rows].tolist()]

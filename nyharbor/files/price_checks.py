@@ -5,21 +5,29 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
 
+import numpy as np
+
+from clearing.history import Quote
+from nyharbor.files.priced_rows import Priced
+from nyharbor.files.reading import column_flag
 from nyharbor.files.series import Nearby, Series
 from nyharbor.files.table import InputTable
+from nyharbor.files.units import PriceUnit, in_own_unit
 from rulebook.calendars import Calendar
 from rulebook.catalogue import Catalogue
+from rulebook.coded import Coded, Indices, Mask, groups, merged
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
-from rulebook.products import Assessment
-from rulebook.rounding import round_nearest
+from rulebook.products import Assessment, Product
+from rulebook.rounding import decimal_places, round_nearest
+from rulebook.units import scale_problem
 
-# Several times the record price in each unit, and under a hundred times the lowest.
-_CEILINGS = {"gallon": 25, "barrel": 1_000, "metric ton": 9_000, "pound, in cents": 1_000}
-_LOWEST_CENTS = 2
 _DAYS_THAT_SHOW_ROUNDING = 15
 _SATURDAY = 5
+_NO_UNIT = PriceUnit()
 
 
 class Precedence(IntEnum):
@@ -31,7 +39,7 @@ class Precedence(IntEnum):
     EXACT = 3
 
 
-@dataclass
+@dataclass(eq=False)
 class SeriesPrices:
     """One product's or assessment's prices in a file, by key and day."""
 
@@ -42,11 +50,17 @@ class SeriesPrices:
     source: str
     precedence: Precedence
     stand_in: str | None
-    prices: dict[str, dict[date, Decimal]] = field(default_factory=dict)
-    checked: dict[Decimal, tuple[Decimal, bool]] = field(default_factory=dict)
-    shows_last_digit: dict[date, bool] = field(default_factory=dict)
-    shows_all_decimals: bool = False
-    scale_problem: str | None = None
+    quotes: dict[str, dict[date, Quote]] = field(default_factory=dict)
+    days: set[date] = field(default_factory=set)
+    days_with_last_digit: set[date] = field(default_factory=set)
+    most_decimals: int = 0
+
+
+class Target(NamedTuple):
+    """The series that a row's price is of, and where its prices are kept."""
+
+    series: Contract | Nearby | Assessment
+    record: SeriesPrices
 
 
 def on_tick(price: Decimal, tick: Decimal) -> tuple[Decimal, bool]:
@@ -57,103 +71,16 @@ def on_tick(price: Decimal, tick: Decimal) -> tuple[Decimal, bool]:
     return nearest, abs(nearest - price) <= Decimal("1e-6") + abs(price) * Decimal("1e-7")
 
 
-def _decimals(number: Decimal) -> int:
-    return max(0, -int(number.as_tuple().exponent))
-
-
-def scale_problem(name: str, unit: str, price: Decimal) -> str | None:
-    """Why a price cannot be in its product's unit, if it cannot."""
-    if unit in _CEILINGS and abs(price) >= _CEILINGS[unit]:
-        return (
-            f"{name} at {price} looks like cents or another unit, but it is priced by the {unit}; "
-            "convert the prices to dollars"
+def checked_scale(price: Decimal, unit: PriceUnit, name: str, own: str, as_cents: str) -> Decimal:
+    """A price in its product's unit. `as_cents` is the flag that says its column is in cents."""
+    if unit != _NO_UNIT:
+        price = in_own_unit(price, unit, name, own)
+    if problem := scale_problem(name, own, price):
+        is_low = "cents" in own
+        raise InputError(
+            f"{problem}; {'multiply by 100' if is_low else f'for cents, pass {as_cents}'}"
         )
-    if "cents" in unit and 0 < price < _LOWEST_CENTS:
-        return f"{name} at {price} looks like dollars, where it is quoted in cents; multiply by 100"
-    return None
-
-
-class SeriesReader:
-    """Takes the prices of one series from a table into its file's `SeriesPrices`."""
-
-    def __init__(
-        self,
-        table: InputTable,
-        catalogue: Catalogue,
-        series: Contract | Nearby | Assessment,
-        record: SeriesPrices,
-    ) -> None:
-        self._table = table
-        self._catalogue = catalogue
-        self._series = series
-        self._record = record
-        self._symbol: str | None = None
-        self._last_day = date.min
-        if isinstance(series, Contract):
-            self._symbol, self._last_day = series.symbol, series.last_trade
-
-    def add(self, line: int, day: date, price: Decimal, in_cents: bool = False) -> None:
-        record = self._record
-        if day not in record.shows_last_digit and not self._admit(day):
-            return
-        key = self._symbol if day <= self._last_day else self._key(line, day)
-        if in_cents and "cents" not in record.unit:
-            price = price.scaleb(-2)
-        checked = record.checked.get(price) or self._check(line, price)
-        if key is None or checked is None:
-            return
-        price, shows_last_digit = checked
-        if shows_last_digit:
-            record.shows_last_digit[day] = True
-        by_day = record.prices.get(key) or record.prices.setdefault(key, {})
-        if (earlier := by_day.setdefault(day, price)) != price:
-            problem = f"{key} on {day} is {price} here and {earlier} above; remove the wrong one"
-            self._table.refuse(line, problem)
-
-    def _admit(self, day: date) -> bool:
-        calendar = self._record.calendar
-        if calendar and not calendar.covers(day):
-            years = f"{calendar.first_year} to {calendar.last_year}"
-            kind = f"days outside the calendar's years, {years}, were left out"
-        elif calendar.is_business_day(day) if calendar else day.weekday() < _SATURDAY:
-            self._record.shows_last_digit[day] = False
-            return True
-        else:
-            kind = "prices on a holiday or a weekend, when nothing settles, were left out"
-        self._table.findings.warn(kind, f"{self._record.name} on {day}")
-        return False
-
-    def _key(self, line: int, day: date) -> str | None:
-        series = self._series
-        if isinstance(series, Contract):
-            example = f"{self._table.place} {line}: {series} on {day}, after {series.last_trade}"
-            self._table.findings.warn("prices after the last trading day were left out", example)
-            return None
-        if isinstance(series, Assessment):
-            return series.name
-        try:
-            return series.on(day, self._catalogue).symbol
-        except InputError:
-            kind = "prices of months that end beyond the calendar's years were left out"
-            self._table.findings.warn(kind, f"{series.product.code}{series.n} on {day}")
-            return None
-
-    def _check(self, line: int, price: Decimal) -> tuple[Decimal, bool] | None:
-        record, table = self._record, self._table
-        if problem := scale_problem(record.name, record.unit, price):
-            record.scale_problem = record.scale_problem or problem
-            table.refuse(line, record.scale_problem)
-            return None
-        nearest, is_on_tick = on_tick(price, record.tick) if record.tick else (price, True)
-        if record.tick and not record.shows_all_decimals:
-            record.shows_all_decimals = _decimals(price) >= _decimals(record.tick)
-        checked = nearest, not str(nearest).endswith("0")
-        if is_on_tick and price:
-            record.checked[price] = checked
-        else:
-            kind = "prices between ticks were rounded" if price else "zeros were taken as prices"
-            table.findings.warn(kind, f"{table.place} {line}: {record.name} at {price}")
-        return checked
+    return price
 
 
 class FilePrices:
@@ -163,15 +90,14 @@ class FilePrices:
         self.catalogue = catalogue
         self.records: dict[tuple[str, str, Precedence], SeriesPrices] = {}
 
-    def reader(
+    def target(
         self,
-        table: InputTable,
-        series: Series,
+        series: Series | Product,
         *,
         source: str = "file",
         precedence: Precedence = Precedence.EXACT,
         stand_in: str | None = None,
-    ) -> SeriesReader | None:
+    ) -> Target | None:
         """Where the prices of `series` go. Nowhere, if ours are worked out from other prices."""
         if not isinstance(series, Contract | Nearby | Assessment):
             return None
@@ -185,8 +111,25 @@ class FilePrices:
             return None
         precedence = Precedence.STAND_IN if stand_in else precedence
         blank = SeriesPrices(name, terms.unit, tick, calendar, source, precedence, stand_in)
-        record = self.records.setdefault((name, source, precedence), blank)
-        return SeriesReader(table, self.catalogue, series, record)
+        return Target(series, self.records.setdefault((name, source, precedence), blank))
+
+    def add(
+        self,
+        table: InputTable,
+        targets: Coded[Target | None],
+        days: Coded[date],
+        prices: Priced,
+        meaning: tuple[str, str],
+    ) -> None:
+        """Take the rows that have a target and a price. `meaning` names the prices' column."""
+        as_cents = column_flag(f"{meaning[0]} (cents)", meaning[1])
+        has_price = prices.where(lambda pair: pair[0] is not None)
+        records = merged(targets.map(lambda target: target and target.record))
+        for code, record in enumerate(records.values):
+            if record:
+                rows = (records.codes == code) & has_price & table.good()
+                intake = _Intake(table, self.catalogue, record, days, rows)
+                intake.take(targets, prices, as_cents)
 
     def _pricing_calendar(self, assessment: Assessment) -> Calendar | None:
         """The calendar of the products that average an assessment, if they share one."""
@@ -206,26 +149,164 @@ class FilePrices:
                 table.findings.warn(kind, rounding)
 
 
-def _rounding(record: SeriesPrices) -> str | None:
-    if not (record.tick and record.prices and _decimals(record.tick)):
-        return None
-    if not record.shows_all_decimals:
-        most = max(_decimals(price.normalize()) for price in (*record.checked, Decimal(0)))
-        return f"{record.name} has {most} decimals and a tick of {record.tick}"
-    if months := _rounded_months(record.shows_last_digit):
-        return (
-            f"{record.name} has {_decimals(record.tick) - 1} decimals at most in {len(months)} "
-            f"months from {min(months)} to {max(months)}, and a tick of {record.tick}"
+class _Intake:
+    """The rows of one product or assessment on their way into its record."""
+
+    def __init__(
+        self,
+        table: InputTable,
+        catalogue: Catalogue,
+        record: SeriesPrices,
+        days: Coded[date],
+        rows: Mask,
+    ) -> None:
+        self._table = table
+        self._catalogue = catalogue
+        self._record = record
+        self._rows = np.flatnonzero(rows)
+        self._days = days.take(self._rows)
+        self._moved: set[Decimal] = set()
+
+    def take(self, targets: Coded[Target | None], prices: Priced, as_cents: str) -> None:
+        record = self._record
+        self._admit_days()
+        keys = self._keys(targets.take(self._rows))
+        quotes = self._table.apply(partial(self._quote, as_cents), prices, self._mask(self._rows))
+        for kind, is_it in (
+            (
+                "prices between ticks were rounded",
+                self._moved.__contains__ if self._moved else None,
+            ),
+            ("zeros were taken as prices", Decimal.is_zero),
+        ):
+            if is_it and any(price is not None and is_it(price) for price, _ in prices.values):
+                found = prices.where(
+                    lambda pair, holds=is_it: pair[0] is not None and holds(pair[0])
+                )  # type: ignore[misc]
+                self._table.warn(
+                    found & self._mask(self._rows),
+                    kind,
+                    lambda r: f"{record.name} at {prices[r][0]}",
+                )
+        kept = np.flatnonzero(self._table.good()[self._rows] & keys.where(bool))
+        self._store(
+            keys.take(kept), self._days.take(kept), quotes.take(self._rows[kept]), self._rows[kept]
         )
-    return None
+
+    def _mask(self, rows: Indices) -> Mask:
+        mask = np.zeros(len(self._table.lines), np.bool_)
+        mask[rows] = True
+        return mask
+
+    def _warn(self, among: Mask, kind: str, name: Coded[object] | None = None) -> None:
+        def example(row: int) -> str:
+            place = int(np.searchsorted(self._rows, row))
+            return f"{name[place] if name else self._record.name} on {self._days[place]}"
+
+        if among.any():
+            self._table.warn(self._mask(self._rows[among]), kind, example)
+
+    def _admit_days(self) -> None:
+        calendar, days = self._record.calendar, self._days
+        is_known = days.where(calendar.covers if calendar else bool)
+        if calendar:
+            years = f"{calendar.first_year} to {calendar.last_year}"
+            self._warn(~is_known, f"days outside the calendar's years, {years}, were left out")
+            is_open = days.where(lambda day: calendar.covers(day) and calendar.is_business_day(day))
+        else:
+            is_open = days.where(lambda day: day.weekday() < _SATURDAY)
+        kind = "prices on a holiday or a weekend, when nothing settles, were left out"
+        self._warn(is_known & ~is_open, kind)
+        if not is_open.all():
+            self._rows, self._days = self._rows[is_open], days.take(is_open)
+
+    def _keys(self, targets: Coded[Target | None]) -> Coded[str]:
+        """Each row's symbol or assessment, or "" if it is left out."""
+        series = targets.map(lambda target: target and target.series)
+        names = [getattr(each, "symbol", getattr(each, "name", "")) for each in series.values]
+        codes = series.codes
+        ends = series.array(lambda s: getattr(s, "last_trade", date.max).toordinal(), np.int32)
+        is_late = self._days.array(date.toordinal, np.int32) > ends
+        self._warn(is_late, "prices after the last trading day were left out", series)
+        ranks = series.array(lambda each: getattr(each, "n", 0), np.int32)
+        if ranks.any():
+            chain, fronts = self._chain(int(ranks.max()))
+            places = np.minimum(fronts + ranks - 1, len(chain))
+            codes = np.where(ranks > 0, len(names) + places, codes)
+            names += chain
+            kind = "prices of months that end beyond the calendar's years were left out"
+            self._warn((ranks > 0) & (places == len(chain)), kind)
+        if is_late.any():
+            codes = np.where(is_late, len(names), codes)
+        return merged(Coded(codes, [*names, ""]))
+
+    def _chain(self, furthest: int) -> tuple[list[str], Indices]:
+        """The months in order, from the first day's front month, and each row's front month."""
+        code, months = self._record.name, list[Contract]()
+        last_day, past_the_end = max(self._days.values), 0
+        try:
+            months.append(self._catalogue.nearby(code, min(self._days.values)))
+            while (past_the_end := past_the_end + (months[-1].last_trade >= last_day)) < furthest:
+                months.append(self._catalogue.listed_after(code, months[-1].month))
+        except InputError:  # beyond the calendar
+            pass
+        ends = [month.last_trade.toordinal() for month in months]
+        fronts = np.searchsorted(ends, self._days.array(date.toordinal, np.int32))
+        return [month.symbol for month in months], fronts
+
+    def _quote(self, as_cents: str, given: tuple[Decimal, PriceUnit]) -> Quote:
+        record = self._record
+        price = checked_scale(*given, record.name, record.unit, as_cents)
+        if record.tick:
+            if record.most_decimals < decimal_places(record.tick):
+                record.most_decimals = max(record.most_decimals, decimal_places(price))
+            price, is_on_tick = on_tick(price, record.tick)
+            if not is_on_tick:
+                self._moved.add(given[0])
+        return Quote(price, record.source)
+
+    def _store(
+        self, keys: Coded[str], days: Coded[date], quotes: Coded[Quote], rows: Indices
+    ) -> None:
+        record = self._record
+        record.days.update(days.values)
+        shows = quotes.where(lambda quote: not str(quote.price).endswith("0"))
+        record.days_with_last_digit.update(days.take(shows).values)
+        day_objects = np.fromiter(days.values, object, len(days.values))
+        quote_objects = np.fromiter(quotes.values, object, len(quotes.values))
+        conflicts: dict[int, str] = {}
+        for key, own in zip(keys.values, groups(keys.codes, len(keys.values)), strict=True):
+            own_days = day_objects.take(days.codes.take(own)).tolist()
+            own_quotes = quote_objects.take(quotes.codes.take(own)).tolist()
+            by_day = dict(zip(own_days, own_quotes, strict=True))
+            if len(by_day) == len(own) and record.quotes.setdefault(key, by_day) is by_day:
+                continue
+            by_day = record.quotes.setdefault(key, {})
+            for row, day, quote in zip(rows[own].tolist(), own_days, own_quotes, strict=True):
+                if (earlier := by_day.setdefault(day, quote)) != quote:
+                    conflicts[row] = (
+                        f"{key} on {day} is {quote.price} here and {earlier.price} above; "
+                        "remove the wrong one"
+                    )
+        self._table.refuse(self._mask(np.array(list(conflicts), np.intp)), conflicts.__getitem__)
 
 
-def _rounded_months(shows_last_digit: dict[date, bool]) -> list[str]:
-    """Trailing zeros are often dropped, but not from every price of a month."""
-    days = Counter((day.year, day.month) for day in shows_last_digit)
-    exact = {(day.year, day.month) for day, shows in shows_last_digit.items() if shows}
-    return [
+def _rounding(record: SeriesPrices) -> str | None:
+    if not (record.tick and record.quotes and (needed := decimal_places(record.tick))):
+        return None
+    if record.most_decimals < needed:
+        return f"{record.name} has {record.most_decimals} decimals and a tick of {record.tick}"
+    # Trailing zeros are often dropped, but not from every price of a month.
+    days = Counter((day.year, day.month) for day in record.days)
+    exact = {(day.year, day.month) for day in record.days_with_last_digit}
+    months = [
         f"{year}-{month:02d}"
         for (year, month), count in days.items()
         if count >= _DAYS_THAT_SHOW_ROUNDING and (year, month) not in exact
     ]
+    if not months:
+        return None
+    return (
+        f"{record.name} has {needed - 1} decimals at most in {len(months)} "
+        f"months from {min(months)} to {max(months)}, and a tick of {record.tick}"
+    )

@@ -1,41 +1,48 @@
 """Price files with a column for each series: nearby columns, EIA's files and single series."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from itertools import pairwise
 
-from nyharbor.files.cells import date_column
-from nyharbor.files.dates import Dates
+import numpy as np
+
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.findings import quoted
-from nyharbor.files.numbers import Numbers
-from nyharbor.files.price_checks import FilePrices, SeriesReader
-from nyharbor.files.series import FileSpec, Series, find_series, is_foreign
-from nyharbor.files.table import InputTable, TableHeader, fold
-from rulebook.catalogue import Catalogue
-from rulebook.errors import InputError
-from rulebook.products import Assessment
-
-SETTLE = (
-    "settle settlement settlementprice settleprice pxsettle mean mid midpoint close closelast "
-    "closeprice price value pxlast last"
+from nyharbor.files.header import TableHeader, bracketed, fold, words_of
+from nyharbor.files.meanings import (
+    CLOSE,
+    HARMLESS_BESIDE_PRICES,
+    HIGH,
+    LOW,
+    OPEN,
+    SETTLE,
+    date_column,
 )
-HIGH, LOW = "high highprice", "low lowprice"
+from nyharbor.files.price_checks import FilePrices, Target
+from nyharbor.files.priced_rows import UNNAMED, Priced, PricedRows, refuse_intraday
+from nyharbor.files.reading import column_flag
+from nyharbor.files.series import Series, find_series, named_series
+from nyharbor.files.table import InputTable
+from nyharbor.files.trade_dates import is_weekly
+from nyharbor.files.units import PriceUnit
+from rulebook.catalogue import Catalogue
+from rulebook.coded import Coded, Mask, constant, together
+from rulebook.errors import InputError
+from rulebook.vendor_symbols import may_lack_decade
+
 DERIVED = "prices of contracts that are worked out from other prices were left out"
 FOREIGN = "prices of products that are not in the catalogue were left out"
 NO_PRICE = "rows without a price were left out"
 
-_CENTS = re.compile(r"cent|¢|\b(usc|cpg|c ?/ ?gal)", re.IGNORECASE)
 _EIA_LABEL = re.compile(
     r"spotprice|futurecontract\d|^(eerep|rwtc|rbrte|dcoil|dhoil|d[dj]fuel|dgas)"
 )
-_DATES_THAT_SHOW_FREQUENCY = 6
-
-
-def says_cents(label: str) -> bool:
-    return bool(_CENTS.search(label))
+_LIKE_A_SYMBOL = re.compile(r"\w{1,4}\d{1,4}( \w+)?")
+_NOT_A_SETTLEMENT = frozenset(("open", "high", "low", "vol", "volume", "oi", "change", "chg", "%"))
+_NOT_A_SETTLEMENT |= {"bid", "ask", "prior", "prev", "previous"}
+_ANY_DAY = date(2020, 1, 1)  # to tell whether HON3 is a symbol, before its decade is known
 
 
 def is_eia_name(name: str) -> bool:
@@ -43,25 +50,53 @@ def is_eia_name(name: str) -> bool:
     return bool(_EIA_LABEL.search(fold(name)))
 
 
-def midpoint(
-    table: InputTable, line: int, high: Decimal | None, low: Decimal | None
-) -> Decimal | None:
-    """The mean of an assessment's high and low, where a row has both."""
-    if high is None or low is None:
-        return None
-    if low > high:
-        table.refuse(line, f"the low, {low}, is above the high, {high}")
-    return (high + low) / 2
+def is_series(label: str, catalogue: Catalogue) -> bool:
+    """Whether a column of this name has the prices of one of our series."""
+    is_other_figure = _NOT_A_SETTLEMENT.intersection(words_of(bracketed(label)))
+    dated = catalogue.on(_ANY_DAY) if may_lack_decade(label) else catalogue
+    return not is_other_figure and find_series(label, dated) is not None
+
+
+def wanted_series(spec: FileSpec, catalogue: Catalogue, days: Coded[date]) -> Series:
+    """The NAME of NAME=FILE. HON3 takes its decade from the file's last day."""
+    last = max((day for day in days.values if day and day != date.min), default=_ANY_DAY)
+    try:
+        return named_series(spec.name or "", catalogue.on(last))
+    except InputError as error:
+        raise InputError(f"{spec}: {error}") from None
+
+
+def midpoints(rows: PricedRows, means: Priced, among: Mask) -> Priced:
+    """The mean of an assessment's high and low, in those rows that have both."""
+    table, columns = rows.table, rows.columns
+
+    def middle(
+        high: tuple[Decimal | None, PriceUnit], low: tuple[Decimal | None, PriceUnit]
+    ) -> tuple[Decimal | None, PriceUnit]:
+        if high[0] is None or low[0] is None:
+            return None, high[1]
+        if low[0] > high[0]:
+            raise InputError(f"the low, {low[0]}, is above the high, {high[0]}")
+        return (high[0] + low[0]) / 2, max(high[1], low[1], key=any)
+
+    ranges = together(rows.prices(columns["high"]), rows.prices(columns["low"]))
+    middles = table.apply(lambda pair: middle(*pair), ranges, among & table.good())
+    has_middle = among & middles.where(lambda pair: pair and pair[0] is not None)
+    codes = np.where(has_middle, len(means.values) + middles.codes, means.codes)
+    return Coded(codes, means.values + [each or (None, PriceUnit()) for each in middles.values])
 
 
 @dataclass(frozen=True)
-class _Column:
+class _SeriesColumn:
     table: InputTable
     index: int
 
     @property
     def label(self) -> str:
-        return self.table.header.labels[self.index]
+        """Its name, or the one that the user gave it."""
+        header = self.table.header
+        told = (name for name, column in header.told.items() if column == self.index)
+        return next(told, header.labels[self.index])
 
     @property
     def source_key(self) -> str:
@@ -78,16 +113,16 @@ class _Column:
         return f"{self.source_key} ({self.label})" if self.source_key else self.label
 
 
-def _columns(table: InputTable) -> list[_Column]:
-    dated = date_column(table.header)
-    return [
-        _Column(table, n) for n, label in enumerate(table.header.labels) if label and n != dated
-    ]
+def _columns(table: InputTable) -> list[_SeriesColumn]:
+    skipped = {date_column(table.header), *table.header.ignored}
+    every = (_SeriesColumn(table, n) for n in range(len(table.header.labels)) if n not in skipped)
+    return [column for column in every if column.label]
 
 
 def has_series_columns(header: TableHeader, catalogue: Catalogue) -> bool:
-    dated = date_column(header) is not None
-    return dated and any(find_series(label, catalogue) for label in header.labels)
+    named = (label for label, name in zip(header.labels, header.names, strict=True) if name)
+    is_dated = date_column(header) is not None
+    return is_dated and any(is_series(label, catalogue) for label in (*named, *header.told))
 
 
 def has_unnamed_series(header: TableHeader) -> bool:
@@ -95,129 +130,121 @@ def has_unnamed_series(header: TableHeader) -> bool:
     dated = date_column(header)
     if dated is None or header.labels[dated].endswith(":"):  # "Date:", above the table
         return False
-    return any(name[:1].isalpha() for column, name in enumerate(header.names) if column != dated)
+    others = (name for column, name in enumerate(header.names) if column != dated)
+    return any(name[:1].isalpha() for name in others) or bool(header.told.keys() - {"date", "time"})
 
 
-def read_series_columns(table: InputTable, found: FilePrices, date_order: str | None) -> None:
+def read_series_columns(table: InputTable, found: FilePrices) -> None:
     """Read each column whose name is that of a series."""
-    readers = {}
-    for column in _columns(table):
-        series = find_series(column.label, found.catalogue)
-        if series and (reader := found.reader(table, series)):
-            readers[column] = reader
-        elif series:
-            table.findings.warn(DERIVED, column.label)
-        elif is_foreign(column.label, found.catalogue) or re.fullmatch(r"\w{1,4}\d", column.label):
+    every = _columns(table)
+    ours = [column for column in every if is_series(column.label, found.catalogue)]
+    is_eia = any(column.is_eia for column in ours)
+    others = [c for c in every if c not in ours and (is_eia or _LIKE_A_SYMBOL.fullmatch(c.label))]
+    rows = _daily_rows(table, found.catalogue, [c.index for c in ours + others], is_eia=is_eia)
+    for column in others:
+        if not is_eia and not _NOT_A_SETTLEMENT.intersection(words_of(column.label)):
             table.findings.warn(FOREIGN, column.label)
-    if readers:
-        _read(table, readers, date_order)
+    settled: set[Series] = set()
+    for column in sorted(ours, key=lambda each: "settle" not in each.label.casefold()):
+        prices = rows.prices(column.index)
+        priced = rows.days.take(prices.where(lambda pair: pair[0] is not None) & table.good())
+        catalogue = found.catalogue.on(max(priced.values, default=_ANY_DAY))
+        if (series := find_series(column.label, catalogue)) is None or series in settled:
+            continue
+        if "settle" in column.label.casefold():
+            settled.add(series)
+        if target := found.target(series):
+            title = table.header.title(column.index)
+            name = column.label.partition(" ")[0]
+            found.add(table, constant(target, len(table.lines)), rows.days, prices, (name, title))
+        else:
+            table.findings.warn(DERIVED, column.label)
+    rows.columns.name_the_rest(HARMLESS_BESIDE_PRICES)
 
 
-def read_one_series(
-    tables: Sequence[InputTable],
-    spec: FileSpec,
-    series: Series,
-    found: FilePrices,
-    date_order: str | None,
-) -> None:
-    """Read the one series of a file, or the column that `spec` picks, as that of `series`."""
-    header = tables[0].header
-    is_range = isinstance(series, Assessment) and header.has(HIGH, LOW) and not header.has("open")
-    if is_range and not spec.column:
-        _read_range(tables[0], named_reader(tables[0], spec, series, found, None), date_order)
-        return
-    column = _pick(tables, spec, lambda label: find_series(label, found.catalogue) == series)
-    own = find_series(column.label, found.catalogue)
-    is_other = own != series if own else column.is_eia
-    stand_in = ("EIA's " if column.is_eia else "") + str(column) if is_other else None
-    _read(
-        column.table,
-        {column: named_reader(column.table, spec, series, found, stand_in)},
-        date_order,
-    )
+def read_one_series(tables: Sequence[InputTable], spec: FileSpec, found: FilePrices) -> None:
+    """Read the one series of a file, or the column that `spec` picks, as the series of its NAME."""
+    catalogue, header = found.catalogue, tables[0].header
+    is_assessed = catalogue.find_assessment(spec.name or "") is not None
+    is_range = is_assessed and header.has(HIGH, LOW) and not (header.has(OPEN) or spec.column)
+    column = None if is_range else _pick(tables, spec, catalogue)
+    table, taken = (column.table, [column.index]) if column else (tables[0], [])
+    rows = _daily_rows(table, catalogue, taken, is_eia=bool(column and column.is_eia))
+    series, stand_in = wanted_series(spec, catalogue, rows.days), None
+    if column:
+        own = find_series(column.label, catalogue.on(max(rows.days.values, default=None)))
+        if own != series if own else column.is_eia:
+            stand_in = ("EIA's " if column.is_eia else "") + str(column)
+        prices, meaning = rows.prices(column.index), ("settle", table.header.title(column.index))
+    else:
+        prices = midpoints(rows, rows.prices(rows.columns[rows.settlement]), table.good())
+        table.leave_out(prices.where(lambda pair: pair[0] is None) & ~table.bad, NO_PRICE)
+        meaning = ("high", rows.columns.title("high"))
+    if not (spec.column or stand_in):
+        rows.columns.name_the_rest(HARMLESS_BESIDE_PRICES)
+    target = named_target(table, spec, series, found, stand_in)
+    found.add(table, constant(target, len(table.lines)), rows.days, prices, meaning)
 
 
-def named_reader(
+def named_target(
     table: InputTable, spec: FileSpec, series: Series, found: FilePrices, stand_in: str | None
-) -> SeriesReader:
-    reader = found.reader(table, series, stand_in=stand_in)
-    if reader is None:
+) -> Target:
+    target = found.target(series, stand_in=stand_in)
+    if target is None:
         raise InputError(
-            f"{spec.name}={spec.path}: the price of {spec.name} is worked out from those of the "
+            f"{spec}: the price of {spec.name} is worked out from those of the "
             "futures and assessments under it; give theirs"
         )
     if stand_in:
         table.findings.warn("a series stands in for another", f"{stand_in} for {spec.name}")
-    return reader
+    return target
 
 
-def _pick(
-    tables: Sequence[InputTable], spec: FileSpec, is_wanted: Callable[[str], bool]
-) -> _Column:
+def _pick(tables: Sequence[InputTable], spec: FileSpec, catalogue: Catalogue) -> _SeriesColumn:
     columns = [column for table in tables for column in _columns(table)]
     if spec.column:
         words = [fold(word) for word in spec.column.split()]
         exact = [c for c in columns if "".join(words) in (fold(c.label), fold(c.source_key))]
         matches = exact or [c for c in columns if all(word in fold(c.label) for word in words)]
     else:
-        settles = [c for c in columns if c.index == c.table.header.find(SETTLE)]
-        published = [c for c in columns if c.is_eia]
-        matches = [c for c in columns if is_wanted(c.label)] or settles or published or columns
+        dated = catalogue.on(catalogue.day or _ANY_DAY)
+        wanted = find_series(spec.name or "", dated)
+        choices = (
+            [c for c in columns if c.index == c.table.header.told_as(SETTLE)],
+            [c for c in columns if wanted and find_series(c.label, dated) == wanted],
+            [c for c in columns if c.index == c.table.header.find(SETTLE)],
+            [c for c in columns if c.index == c.table.header.find(CLOSE)],
+            [c for c in columns if c.is_eia],
+        )
+        matches = next(filter(None, choices), columns)
     if len(matches) == 1:
+        if not spec.column and _NOT_A_SETTLEMENT.intersection(words_of(matches[0].label)[:1]):
+            flag = column_flag("settle", matches[0].label)
+            raise InputError(
+                f"{spec.path}: has no settlement or close; to use another, pass {flag}"
+            )
         return matches[0]
     cause = (
         f"{len(matches)} series match {quoted(spec.column)}"
         if spec.column
         else "it has several series"
     )
-    choices = "; ".join(map(str, (matches or columns)[:30]))
+    listed = "; ".join(map(str, (matches or columns)[:30]))
     raise InputError(
         f"{spec.path}: {cause}; pick one by its key or words of its name, as in "
-        f"'{spec.name}={spec.path}#KEY'. There are: {choices}"
+        f"{spec.naming(spec.name or '', 'KEY')}, or with {column_flag('settle')}. There are: {listed}"
     )
 
 
-def _read(table: InputTable, readers: dict[_Column, SeriesReader], date_order: str | None) -> None:
-    dated = date_column(table.header)
-    is_eia = any(column.is_eia for column in readers)
-    dates = Dates(table, dated, date_order=date_order, usual_order="mdy" if is_eia else None)
-    price = Numbers(table, *(column.index for column in readers)).price_or_blank
-    takers = [(reader, says_cents(column.label)) for column, reader in readers.items()]
-    fields = [(column.index, price) for column in readers]
-    days = []
-    for line, (day, *prices) in table.records((dated, dates.day), *fields):
-        days.append(day)
-        for (reader, in_cents), value in zip(takers, prices, strict=True):
-            if value is not None:
-                reader.add(line, day, value, in_cents)
-    _check_daily(table, days, is_eia=is_eia)
-
-
-def _read_range(table: InputTable, reader: SeriesReader, date_order: str | None) -> None:
-    header = table.header
-    dated, high, mean = date_column(header), header.find(HIGH), header.find(SETTLE)
-    columns = (high, header.find(LOW), mean)
-    price = Numbers(table, *columns).price_or_blank
-    dates = Dates(table, dated, date_order=date_order)
-    in_cents = says_cents(header.labels[high or 0])
-    for line, (day, *values) in table.records((dated, dates.day), *((c, price) for c in columns)):
-        middle = midpoint(table, line, *values[:2])
-        if (value := values[2] if middle is None else middle) is None:
-            table.findings.warn(NO_PRICE, f"{table.place} {line}")
-        else:
-            reader.add(line, day, value, in_cents)
-
-
-def _check_daily(table: InputTable, days: list[date], *, is_eia: bool) -> None:
-    """A weekly or monthly download looks just like a daily one, but its rows are not days."""
-    gaps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
-    if len(gaps) >= _DATES_THAT_SHOW_FREQUENCY and min(gaps) >= 7:
+def _daily_rows(
+    table: InputTable, catalogue: Catalogue, taken: list[int], *, is_eia: bool
+) -> PricedRows:
+    rows = PricedRows(table, catalogue, UNNAMED, usual_order="mdy" if is_eia else None, taken=taken)
+    refuse_intraday(rows)
+    if is_weekly(rows.days.values):
         if is_eia:
-            table.refuse(
-                len(table.header.above) + 1,
-                "these are weekly or monthly averages; download the daily series",
-            )
-        else:
-            table.findings.warn_as_is(
-                "no two dates are within a week; each row was read as one day's price"
-            )
+            table.refuse_table("these are weekly or monthly averages; download the daily series")
+        table.findings.warn_later(
+            "no two dates are within a week; each row was read as one day's price"
+        )
+    return rows

@@ -1,214 +1,122 @@
-"""Price files with a row for each price: the long layouts, assessments and CME's file."""
+"""Price files with a row for each price: the long layouts, assessments and Databento's."""
 
-from collections.abc import Callable
 from datetime import date
-from decimal import Decimal
-from functools import cache
 
 from clearing.history import SOURCES
-from nyharbor.files.cells import PRODUCT, SYMBOL, date_column, naming_columns, symbol_text
-from nyharbor.files.dates import Dates
+from nyharbor.files import meanings
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.findings import quoted
-from nyharbor.files.numbers import Numbers
-from nyharbor.files.price_checks import FilePrices, Precedence, SeriesReader
+from nyharbor.files.header import Meaning, TableHeader, fold
+from nyharbor.files.meanings import HIGH, LOW, PRODUCT, date_column
+from nyharbor.files.naming import NotOurs, RowName
+from nyharbor.files.price_checks import FilePrices, Precedence, Target
 from nyharbor.files.price_columns import (
     DERIVED,
     FOREIGN,
-    HIGH,
-    LOW,
     NO_PRICE,
-    SETTLE,
     is_eia_name,
-    midpoint,
-    named_reader,
-    says_cents,
+    midpoints,
+    named_target,
+    wanted_series,
 )
-from nyharbor.files.series import FileSpec, Series, find_series, row_series
-from nyharbor.files.table import InputTable, TableHeader, fold
-from rulebook.catalogue import Catalogue
+from nyharbor.files.priced_rows import UNNAMED, PricedRows, has_settlement, refuse_intraday
+from nyharbor.files.series import Nearby, Series
+from nyharbor.files.table import InputTable
+from rulebook.coded import Coded
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
-from rulebook.products import Assessment
+from rulebook.products import Assessment, Product
 
-_SERIES = f"{SYMBOL} series assessment seriesname seriesid name {PRODUCT}"
-_YEAR = "contractyear year"
-_CME = (
-    "productsymbol",
-    "contractmonth",
-    "contractyear",
-    "productdescription",
-    "settle",
-    "tradedate",
-)
-_CME_BRENT = "BZ"
+SERIES = Meaning("symbol", f"{meanings.SYMBOL.names} series assessment seriesname seriesid name")
+MEANINGS = (*UNNAMED, SERIES, *meanings.NAMING[1:])
+
+_Named = tuple[str, Series | Product | None]
+"""What a row calls its series, and what that is, if it is one of ours."""
 
 
 def has_price_rows(header: TableHeader) -> bool:
-    has_prices = header.has(SETTLE) or header.has(HIGH, LOW)
-    return date_column(header) is not None and header.has(_SERIES) and has_prices
+    has_prices = has_settlement(header) or header.has(HIGH, LOW)
+    is_named = header.has(SERIES) or header.has(PRODUCT)
+    return date_column(header) is not None and is_named and has_prices
 
 
-def is_cme(header: TableHeader) -> bool:
-    return header.has(*_CME)
+def read_price_rows(table: InputTable, spec: FileSpec, found: FilePrices) -> None:
+    """Read a long file. Under a NAME, its one series is taken as that."""
+    rows = PricedRows(table, found.catalogue, MEANINGS)
+    columns = rows.columns
+    refuse_intraday(rows)
 
-
-class _Rows:
-    """The intake for each way that a long file names a series, or the reason there is none."""
-
-    def __init__(
-        self,
-        table: InputTable,
-        found: FilePrices,
-        dates: Dates,
-        spec: FileSpec,
-        wanted: Series | None,
-    ) -> None:
-        self._table = table
-        self._found = found
-        self._dates = dates
-        self._spec = spec
-        self._wanted = wanted
-        self.route = cache(self._route)
-        self.names: list[str] = []
-
-    def _route(
-        self, name: str, month: str, year: str, source: str
-    ) -> tuple[SeriesReader | str, bool]:
-        """Also whether the series is an assessment. An empty reason is not worth a warning."""
-        if self._wanted:
-            return self._route_named(self._wanted, f"{name} {month}".strip())
-        series = row_series(name, month, year, self._dates, self._found.catalogue)
-        if series is None:
-            return FOREIGN, False
-        if source == "derived":
-            return "", False
-        precedence = Precedence.EXACT if source in ("file", "published") else Precedence.REPEATED
-        reader = self._found.reader(self._table, series, source=source, precedence=precedence)
-        return reader or DERIVED, isinstance(series, Assessment)
-
-    def _route_named(self, wanted: Series, name: str) -> tuple[SeriesReader | str, bool]:
-        if self._spec.column and fold(name) != fold(self._spec.column):
-            return "", False
-        self.names.append(name)
-        if len(self.names) > 1:
-            raise InputError(
-                f"the file has several series, such as {quoted(self.names[0])}; pick one with "
-                f"'{self._spec.name}={self._spec.path}#SERIES', or give the file without a name"
-            )
-        own = find_series(name, self._found.catalogue)
-        stand_in = name if (own != wanted if own else is_eia_name(name)) else None
-        reader = named_reader(self._table, self._spec, wanted, self._found, stand_in)
-        return reader, isinstance(wanted, Assessment)
-
-
-def read_price_rows(
-    table: InputTable,
-    spec: FileSpec,
-    wanted: Series | None,
-    found: FilePrices,
-    date_order: str | None,
-) -> None:
-    """Read a long file. With a `wanted` series, its one series is taken as that."""
-    header = table.header
-    dated = date_column(header)
-    named, month = naming_columns(header, _SERIES)
-    figures = (header.find(SETTLE), header.find(HIGH), header.find(LOW))
-    if header.has("open") or month is not None:  # then high and low are of the day's trades
-        figures = (figures[0], None, None)
-    dates = Dates(table, dated, month, date_order=date_order)
-    price = Numbers(table, *figures).price_or_blank
-    in_cents = any(says_cents(header.labels[column]) for column in figures if column is not None)
-    rows = _Rows(table, found, dates, spec, wanted)
-    for line, (day, name, month_text, year, source, is_cents, value, high, low) in table.records(
-        (dated, dates.day),
-        (named, symbol_text),
-        (month, str),
-        (header.find(_YEAR), str),
-        (header.find("source") if header.has("final") else None, _own_source),
-        (header.find("unit units uom"), lambda unit: in_cents or says_cents(unit)),
-        *((column, price) for column in figures),
-    ):
+    def resolve(name: RowName) -> _Named:
         try:
-            reader, is_assessment = rows.route(name, month_text, year, source)
+            return str(name), rows.naming.series(name)
         except InputError as error:
-            table.refuse(line, str(error))
-            continue
-        if is_assessment and (middle := midpoint(table, line, high, low)) is not None:
-            value = middle
-        if isinstance(reader, str):
-            if reader:
-                table.findings.warn(reader, quoted(name))
-        elif value is None:
-            table.findings.warn(NO_PRICE, f"{table.place} {line}")
-        else:
-            reader.add(line, day, value, is_cents)
+            if spec.name or isinstance(error, NotOurs):
+                return str(name), None
+            raise
 
-
-def _own_source(text: str) -> str:
-    """A settlements table of ours says where each price came from, and a simulated one stays so."""
-    return text.casefold() if text.casefold() in SOURCES else "file"
-
-
-def read_cme(table: InputTable, found: FilePrices, date_order: str | None) -> None:
-    """Read the outright futures in CME's file, with the day before from PRIOR SETTLE."""
-    catalogue = found.catalogue
-    code, month, year, title, settle, dated = (table.header.names.index(name) for name in _CME)
-    figures = (settle, table.header.find("priorsettle"), table.header.find("ptchg"))
-    dates = Dates(table, dated, date_order=date_order, usual_order="mdy")
-    price = Numbers(table, *figures).price_or_blank
-    product_of = cache(lambda symbol, text: _cme_product(fold(symbol).upper(), text, catalogue))
-    for line, (symbol, text, month_text, year_text, day, today, prior, change) in table.records(
-        *((column, str) for column in (code, title, month, year)),
-        (dated, dates.day),
-        (settle, price),
-        (figures[1], price),
-        (figures[2], lambda text: _change(text, price)),
-        keep=lambda row: product_of(row[code], row[title]) is not None,
-    ):
-        product = catalogue.product(product_of(symbol, text) or "")
-        stand_in = (
-            "CME's BZ (on days and in months that no other file has)"
-            if fold(symbol).upper() == _CME_BRENT
-            else None
-        )
-        try:
-            contract = catalogue.future(product.code, dates.month(month_text, year_text))
-            eve = catalogue.calendar().shift(day, -1)
-        except InputError as error:
-            table.refuse(line, str(error))
-            continue
-        if today is None:
-            table.findings.warn(NO_PRICE, f"{table.place} {line}")
-            continue
-        # A newly listed month has no prior settlement, or a zero that does not add up.
-        is_sound = bool(prior) and change is not None and prior + change == today
-        prices = [(day, today, Precedence.EXACT), (eve, prior, Precedence.REPEATED)][: 1 + is_sound]
-        for when, value, precedence in prices:
-            reader = found.reader(table, contract, precedence=precedence, stand_in=stand_in)
-            if reader and (not stand_in or _settles(contract, when, catalogue)):
-                reader.add(line, when, value)
-
-
-def _settles(contract: Contract, day: date, catalogue: Catalogue) -> bool:
-    calendar = catalogue.calendar(contract.product.calendar)
-    return day <= contract.last_trade and calendar.is_business_day(day)
-
-
-def _change(text: str, price: Callable[[str], Decimal | None]) -> Decimal | None:
-    try:
-        return Decimal(0) if text.casefold() == "unch" else price(text)
-    except InputError:  # such as NEW
-        return None
-
-
-def _cme_product(symbol: str, description: str, catalogue: Catalogue) -> str | None:
-    """Our code for one of CME's. They are reused: ZL on NYMEX is not soybean oil."""
-    product = catalogue.find_product("BRN" if symbol == _CME_BRENT else symbol)
-    if product is None or not product.is_outright:
-        return None
-    if product.calendar == "NYMEX":
-        return product.code if symbol == product.code else None
-    words = (
-        word for word in product.title.casefold().split() if len(word) > 4 and word != "futures"
+    days = rows.days
+    names = rows.naming.read(resolve, lambda: days)
+    rows.naming.check_options(names.map(lambda named: named and named[1]))
+    columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
+    targets = (
+        _named_targets(table, spec, names, days, found)
+        if spec.name
+        else _targets(table, names, found)
     )
-    return product.code if any(word in description.casefold() for word in words) else None
+    table.leave_out(~targets.where(bool) & ~table.bad)
+    prices = rows.prices(columns[rows.settlement])
+    is_assessed = targets.where(lambda each: each and isinstance(each.series, Assessment))
+    if "open" not in columns and is_assessed.any():  # or high and low are of the day's trades
+        prices = midpoints(rows, prices, is_assessed)
+    table.leave_out(prices.where(lambda pair: pair[0] is None) & ~table.bad, NO_PRICE)
+    meaning = rows.settlement if rows.settlement in columns else "high"
+    found.add(table, targets, days, prices, (meaning, columns.title(meaning)))
+
+
+def _targets(table: InputTable, names: Coded[_Named], found: FilePrices) -> Coded[Target | None]:
+    def target(named: _Named, source: str) -> Target | None:
+        is_given = source in ("file", "published")
+        precedence = Precedence.EXACT if is_given else Precedence.REPEATED
+        return named[1] and found.target(named[1], source=source, precedence=precedence)
+
+    def example(row: int) -> str:
+        return quoted(names[row][0])
+
+    # A settlements table of ours says where each price came from, and a simulated one stays so.
+    is_ours = table.header.has_names("source final")
+    sources = table.cells(table.header.names.index("source") if is_ours else None)
+    sources = sources.map(lambda text: text.casefold() if text.casefold() in SOURCES else "file")
+    table.leave_out(names.where(lambda named: named and not named[1]), FOREIGN, example)
+    table.leave_out(sources.where(lambda source: source == "derived"))
+    targets = table.derive(target, names, sources)
+    table.warn(~targets.where(bool), DERIVED, example)
+    return targets
+
+
+def _named_targets(
+    table: InputTable, spec: FileSpec, names: Coded[_Named], days: Coded[date], found: FilePrices
+) -> Coded[Target | None]:
+    wanted = wanted_series(spec, found.catalogue, days)
+    held = dict(filter(None, names.take(table.kept()).values))
+    if spec.column:
+        picked = [text for text in held if fold(text) == fold(spec.column)]
+    else:
+        picked = [text for text, own in held.items() if own == wanted]
+        picked = picked or [text for text, own in held.items() if _is_front(own, wanted)]
+        if not picked and len(picked := list(held)) > 1:
+            raise InputError(
+                f"{spec.path}: has several series, such as {quoted(picked[0])}; pick one with "
+                f"{spec.naming(spec.name or '', 'SERIES')}, or give the file without a name"
+            )
+    if not picked:
+        return names.map(lambda _: None)
+    text, own = picked[0], held[picked[0]]
+    is_other = not (own == wanted or _is_front(own, wanted)) if own else is_eia_name(text)
+    target = named_target(table, spec, wanted, found, text if is_other else None)
+    return names.map(lambda named: target if named and named[0] in picked else None)
+
+
+def _is_front(own: Series | Product | None, wanted: Series) -> bool:
+    """A vendor's front month, such as HO=F, is whichever month the user says that it is."""
+    is_first = isinstance(own, Nearby) and own.n == 1
+    return is_first and isinstance(wanted, Contract) and own == Nearby(wanted.product, 1)

@@ -1,25 +1,28 @@
 """Price files of any known layout, read into one history."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
-from decimal import Decimal
-from pathlib import Path
 
-from clearing.history import PriceHistory
-from nyharbor.files.dates import check_date_order
+from clearing.history import PriceHistory, Quote
+from nyharbor.files.file_spec import FileSpec, TableFiles, named_specs
+from nyharbor.files.find_table import NoSuchTable, TableKind, find_tables
 from nyharbor.files.findings import Findings
+from nyharbor.files.header import TableHeader
+from nyharbor.files.meanings import DATE, SETTLE
 from nyharbor.files.price_checks import FilePrices, Precedence, SeriesPrices
+from nyharbor.files.price_cme import is_cme, read_cme
 from nyharbor.files.price_columns import (
     has_series_columns,
     has_unnamed_series,
     is_eia_name,
+    is_series,
     read_one_series,
     read_series_columns,
 )
-from nyharbor.files.price_rows import has_price_rows, is_cme, read_cme, read_price_rows
-from nyharbor.files.series import FileSpec, named_series
-from nyharbor.files.source import Paths, as_list
-from nyharbor.files.table import InputTable, NoSuchTable, TableHeader, read_tables
+from nyharbor.files.price_rows import MEANINGS, SERIES, has_price_rows, read_price_rows
+from nyharbor.files.priced_rows import guess_columns
+from nyharbor.files.reading import Reading
+from nyharbor.files.table import InputTable
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
 
@@ -27,26 +30,27 @@ _LAYOUTS = (
     "the columns date, product, month, settle; or date, symbol, settle; or date, series, high, "
     "low; or date, HO1, HO2, ...; or a file from EIA or CME"
 )
-
-
-def price_paths(specs: Paths) -> list[Path]:
-    """The files that `specs` name, without any NAME= and #COLUMN."""
-    return [Path(FileSpec.parse(spec).path) for spec in as_list(specs)]
+_ONE_SERIES = TableKind(
+    expected="a date column and a price column",
+    meanings=MEANINGS,
+    needed=(DATE, SETTLE),
+    fits=has_unnamed_series,
+    guess=guess_columns,
+)
 
 
 def read_prices(
-    specs: Paths, catalogue: Catalogue, *, date_order: str | None = None
+    files: TableFiles | Iterable[FileSpec], catalogue: Catalogue, reading: Reading | None = None
 ) -> PriceHistory:
     """The outright futures' settlements and the assessments in some files.
 
-    Each spec is FILE, or NAME=FILE for a file that does not say what its prices are of.
+    Each is FILE, or NAME=FILE for a file that does not say what its prices are of.
     """
-    check_date_order(date_order)
     records: list[tuple[Findings, SeriesPrices]] = []
     problems: list[str] = []
-    for spec in map(FileSpec.parse, dict.fromkeys(as_list(specs))):
+    for spec in named_specs(files, "prices"):
         try:
-            found = _read_file(spec, catalogue, date_order)
+            found = _read_file(spec, catalogue, reading or Reading())
         except InputError as error:
             problems.extend(error.problems)
         else:
@@ -57,55 +61,69 @@ def read_prices(
     return _merge(records)
 
 
-def _read_file(spec: FileSpec, catalogue: Catalogue, date_order: str | None) -> FilePrices:
-    try:
-        wanted = named_series(spec.name, catalogue) if spec.name else None
-    except InputError as error:
-        raise InputError(f"{spec.name}={spec.path}: {error}") from None
+def last_day(history: PriceHistory, catalogue: Catalogue) -> date | None:
+    """The last day on which any future has a price."""
+    futures = (series for series in history.series() if series in catalogue.products)
+    return max((history.days(series)[-1] for series in futures), default=None)
+
+
+def _read_file(spec: FileSpec, catalogue: Catalogue, reading: Reading) -> FilePrices:
     found = FilePrices(catalogue)
-    if wanted:
-        tables = read_tables(spec.path, has_unnamed_series, "a date column and a price column")
+    if spec.name:
+        tables = find_tables(spec, _ONE_SERIES, reading)
         if has_price_rows(tables[0].header):
-            read_price_rows(tables[0], spec, wanted, found, date_order)
+            read_price_rows(tables[0], spec, found)
         else:
-            read_one_series(tables, spec, wanted, found, date_order)
+            read_one_series(tables, spec, found)
     else:
-        tables = _self_describing_tables(spec.path, catalogue)
+        tables = _self_describing_tables(spec, catalogue, reading)
         for table in tables:
             if is_cme(table.header):
-                read_cme(table, found, date_order)
+                read_cme(table, found)
             elif has_price_rows(table.header):
-                read_price_rows(table, spec, None, found, date_order)
+                read_price_rows(table, spec, found)
             else:
-                read_series_columns(table, found, date_order)
+                read_series_columns(table, found)
     found.note_rounding(tables[0])
     tables[0].findings.close()
-    if not any(record.prices for record in found.records.values()):
+    if not any(record.quotes for record in found.records.values()):
         what = f"{spec.column!r}" if spec.column else "an outright future or an assessment"
         raise InputError(f"{spec.path}: holds no usable price of {what}")
     return found
 
 
-def _self_describing_tables(path: str, catalogue: Catalogue) -> list[InputTable]:
+def _self_describing_tables(
+    spec: FileSpec, catalogue: Catalogue, reading: Reading
+) -> list[InputTable]:
     labels: list[str] = []
 
     def fits(header: TableHeader) -> bool:
-        if has_unnamed_series(header) and header.names[0]:
-            labels.extend(filter(None, header.labels))
+        if has_unnamed_series(header):
+            labels.extend(filter(None, (*header.labels, *header.told)))
         return has_price_rows(header) or has_series_columns(header, catalogue)
 
+    kind = TableKind(
+        expected=_LAYOUTS,
+        meanings=MEANINGS,
+        needed=(DATE, SERIES, SETTLE),
+        fits=fits,
+        also_takes=lambda meaning: is_series(meaning, catalogue),
+        guess=guess_columns,
+    )
     try:
-        return read_tables(path, fits, _LAYOUTS)
+        return find_tables(spec, kind, reading)
     except NoSuchTable as error:
         if any(map(is_eia_name, labels)):
             raise InputError(
-                f"{path}: none of its EIA series is a future in the catalogue. To let one stand in "
-                f"for an assessment, give ASSESSMENT={path}, adding #KEY if it has several"
+                f"{spec.path}: none of its EIA series is a future in the catalogue. To let one "
+                f"stand in for an assessment, give {spec.naming('ASSESSMENT')}, adding #KEY if it "
+                "has several"
             ) from None
         if labels:
             raise InputError(
-                f"{error}. If the file does not name its product, say what it holds: HO1={path} "
-                f"for the first nearby, HOM11={path} for one month, or ASSESSMENT={path}"
+                f"{error}. If the file does not name its product, say what it holds: "
+                f"{spec.naming('HO1')} for the first nearby, {spec.naming('HOM11')} for one month, "
+                f"or {spec.naming('ASSESSMENT')}"
             ) from None
         raise
 
@@ -116,11 +134,11 @@ def _merge(records: Sequence[tuple[Findings, SeriesPrices]]) -> PriceHistory:
     ranked = sorted(records, key=lambda pair: pair[1].precedence)[::-1]
     for place, (findings, record) in enumerate(ranked):
         winners = [pair for pair in ranked[:place] if pair[1].name == record.name]
-        for key, by_day in record.prices.items():
+        for key, by_day in record.quotes.items():
             unclaimed = _unclaimed(key, record, winners, findings) if winners else by_day
             if not unclaimed:
                 continue
-            history.add_days(key, unclaimed, record.source)
+            history.add_quotes(key, unclaimed)
             if record.stand_in:
                 history.flag_stand_in(record.name, record.stand_in)
     for findings in dict.fromkeys(findings for findings, _ in records):
@@ -133,13 +151,13 @@ def _unclaimed(
     record: SeriesPrices,
     winners: Sequence[tuple[Findings, SeriesPrices]],
     findings: Findings,
-) -> dict[date, Decimal]:
+) -> dict[date, Quote]:
     """A record's prices for the days that no better record has."""
-    prices = dict(record.prices[key])
+    prices = dict(record.quotes[key])
     for winner, better in winners:
-        for day, used in better.prices.get(key, {}).items():
-            price = prices.pop(day, used)
-            if price != used and record.precedence != Precedence.STAND_IN:
+        for day, used in better.quotes.get(key, {}).items():
+            price = prices.pop(day, used).price
+            if price != used.price and record.precedence != Precedence.STAND_IN:
                 kind = f"prices disagree with those of {winner.origin}, which were used"
-                findings.warn(kind, f"{key} on {day}: {price} here, {used} there")
+                findings.warn(kind, f"{key} on {day}: {price} here, {used.price} there")
     return prices

@@ -10,8 +10,8 @@ from typing import Any
 
 import msgspec
 
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.scenario_file import ScenarioFile
-from nyharbor.files.series import FileSpec
 from rulebook.errors import InputError
 
 _STRING = re.compile(r""""(?:[^"\\\n]|\\.)+"|'[^'\n]+\'""")

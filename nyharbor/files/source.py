@@ -7,6 +7,7 @@ import hashlib
 import io
 import lzma
 import os
+import sys
 import warnings
 import zipfile
 import zlib
@@ -19,6 +20,11 @@ from nyharbor.files.bounds import MAX_HELD_BYTES, MAX_LINE_BYTES, MAX_TEXT_BYTES
 from nyharbor.files.findings import quoted, suggestion
 from rulebook.errors import InputError, InputWarning
 
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | None
 
 _MARKS = (
@@ -28,7 +34,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_DAMAGE = (
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zstd.ZstdError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+)
 
 
 def as_list(paths: Paths) -> list[str]:
@@ -54,11 +67,16 @@ def file_hashes(paths: Paths) -> dict[str, str]:
 
 
 class Source:
-    """A file that can be read again and again, without its gzip, bzip2, xz or zip wrapping."""
+    """A file that can be read again and again, without its gzip, bzip2, xz, zstd or zip wrapping.
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    With `content`, the path only names it.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], content: bytes | None = None) -> None:
         self.name = os.fspath(path)
-        self._piped: bytes | None = None
+        self._piped = content
+        if content is not None:
+            return
         with _refusing(Path(path)):
             self._path = Path(path).expanduser()
             if self._path.is_file():
@@ -165,6 +183,8 @@ class Source:
             return bz2.open(raw)
         if magic.startswith(b"\xfd7zXZ"):
             return lzma.open(raw)
+        if magic.startswith(b"\x28\xb5\x2f\xfd"):
+            return cast(IO[bytes], zstd.ZstdFile(raw))
         if magic.startswith(b"PK\x03\x04"):
             return self._unzip(raw)
         return raw

@@ -1,226 +1,225 @@
-"""The one way in for tables: finds the header, skips what is not data and parses the cells."""
+"""The rows under a header, read a column at a time. Only rows that fail are looked at one by one."""
 
-import os
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from itertools import islice
-from operator import getitem, itemgetter
-from typing import Any
+from typing import Any, TypeVar, cast
 
-from nyharbor.files.bounds import MAX_COLUMNS, MAX_ROWS, MAX_TITLE_ROWS
-from nyharbor.files.findings import Findings, quoted
-from nyharbor.files.grids import Grid, Rows, read_grids
+import numpy as np
+
+from nyharbor.files.bounds import MAX_BAD_VALUES, MAX_COLUMNS
+from nyharbor.files.findings import EXAMPLES, Findings, quoted
+from nyharbor.files.grids import Grid
+from nyharbor.files.header import TableHeader, fold
+from nyharbor.files.reading import Reading
+from nyharbor.files.units import is_unit_text
+from rulebook.coded import Coded, Indices, Mask, constant, together
 from rulebook.errors import InputError
 
-Parser = Callable[[str], object]
-Field = tuple[int | None, Parser]
-"""A column's index, and the parser of its cells. An absent column (None) is all blanks."""
+T = TypeVar("T")
 
-_REMEMBERED_CELLS = 2**16
-_BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)|//|```")  # but not a spreadsheet's error value
-_TOTAL = re.compile(r"((grand|sub)\W?)?(totals?|sum|average)\W*", re.IGNORECASE)
+_TOTAL = re.compile(r"(.* )?((grand|sub)\W?)?(totals?|sum|average)\W*", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+($\d.,\s)]+")
-_UNIT = re.compile(r"-+|\D*([$/¢]|usd|cents|dollars|lots|contracts)\D*", re.IGNORECASE)
 _YFINANCE_ROWS = ("Ticker", "Date", "Datetime")
 _PROSE = re.compile(r"\W*[^\W\d]+(:|\W? \S)")
-
-
-def fold(text: str) -> str:
-    """A column name or a keyword without its case, spaces, punctuation and bracketed unit."""
-    plain = _BRACKETED.sub("", unicodedata.normalize("NFKC", text))
-    return "".join(filter(str.isalnum, plain.casefold()))
-
-
-def is_total(text: str) -> bool:
-    """Whether this is the label of a row of totals."""
-    return bool(_TOTAL.fullmatch(text))
-
-
-class NoSuchTable(InputError):
-    """A file that could be read, but in which no row has the column names looked for."""
-
-
-class TableHeader:
-    """A row that may be the column names, and the rows above it."""
-
-    def __init__(self, cells: list[str], above: list[list[str]]) -> None:
-        self.labels = [cell.strip() for cell in cells]
-        self.names = [fold(label) for label in self.labels]
-        self.above = above
-
-    def find(self, aliases: str) -> int | None:
-        """The column of the first of the space-separated, folded `aliases` that is there."""
-        return next(
-            (self.names.index(name) for name in aliases.split() if name in self.names), None
-        )
-
-    def has(self, *columns: str) -> bool:
-        return all(self.find(aliases) is not None for aliases in columns)
-
-
-class _Parsed(dict[str, object]):
-    """A parser that remembers, since dates, symbols and prices repeat down a column."""
-
-    def __init__(self, parser: Parser) -> None:
-        self._parser = parser
-
-    def __missing__(self, text: str) -> object:
-        if len(self) >= _REMEMBERED_CELLS:
-            self.clear()
-        value = self[text] = self._parser(text.strip())
-        return value
+_ROWS_LOOKED_AT = 200
 
 
 class InputTable:
-    """The rows under a header. Whatever is wrong with them goes to `findings`."""
+    """Whatever is wrong with the rows goes to `findings`.
 
-    def __init__(self, grid: Grid, header: TableHeader, findings: Findings) -> None:
+    `live` marks the rows that were not left out, and `bad` those of them that were refused. Where
+    a cell or a row could not be read, its value is None.
+    """
+
+    def __init__(self, grid: Grid, header: TableHeader, findings: Findings, reading: Reading):
         self.header = header
         self.findings = findings
+        self.reading = reading
         self.delimiter = grid.delimiter
         self.place = grid.place
-        self._grid = grid
+        self.serial_zero = grid.serial_zero
+        # Rows may end in a delimiter that the header lacks.
+        first = [row for _, row in islice(grid.rows(), len(header.above), len(header.above) + 3)]
+        width = min(max(map(len, [header.labels, *first])), MAX_COLUMNS)
+        body = grid.body(len(header.above) + header.is_a_row, width)
+        self.lines, self.columns, self._overlong = body.lines, body.columns, body.overlong
+        self.live: Mask = np.ones(len(self.lines), np.bool_)
+        self.bad: Mask = np.zeros(len(self.lines), np.bool_)
+        self._is_whole = True
+        self._note_units()
+        self._check_widths()
 
-    def refuse(self, line: int, problem: str) -> None:
-        self.findings.refuse(self.place, line, problem)
+    def cells(self, column: int | None) -> Coded[str]:
+        """An absent column is all empty."""
+        return constant("", len(self.lines)) if column is None else self.columns[column].cells
 
-    def texts(self, *columns: int | None) -> Iterator[str]:
-        """Every cell of some columns, for a question that only the whole column can answer."""
-        present = [column for column in columns if column is not None]
-        for _, row in self._rows():
-            yield from (row[column].strip() for column in present if column < len(row))
+    def sample(self, column: int) -> list[str]:
+        """Some of a column's values, without those of titles, totals and notes."""
+        found = self.columns[column].sample()
+        if len(found) > _ROWS_LOOKED_AT:
+            return list(found)
+        return [text for text, row in found.items() if _is_figure(text) or self._is_data(row)]
 
-    def records(
-        self, *fields: Field, keep: Callable[[list[str]], bool] | None = None
-    ) -> Iterator[tuple[int, list[Any]]]:
-        """The line and the parsed fields of each good row, of those that `keep` lets through."""
-        columns = [-1 if column is None else column for column, _ in fields]
-        self._check_distinct(columns)
-        pick = itemgetter(*columns)
-        parsers = [_Parsed(parser) for _, parser in fields]
-        width = max(index for index, name in enumerate(self.header.labels, 1) if name)
-        for line, row in self._rows():
-            if not any(row) or (len(row) != width and not self._fit(line, row, width)):
-                continue
-            row.append("")  # what an absent column reads
-            if row[0].startswith("# ") or (keep and not keep(row)):
-                continue
+    def parse(self, column: int | None, parser: Callable[[str], T]) -> Coded[T]:
+        """Each distinct cell of a column, parsed. The rows of those that fail are refused."""
+        label = "" if column is None else self.header.labels[column][:40]
+        return self.apply(parser, self.cells(column), self.live, f"{label}: " * bool(label))
+
+    def derive(self, work_out: Callable[..., T], *columns: Coded[Any]) -> Coded[T]:
+        """A value for each distinct combination of others, in the rows that are good so far."""
+        return self.apply(lambda values: work_out(*values), together(*columns), self.good())
+
+    def apply(
+        self, work_out: Callable[[Any], T], given: Coded[Any], rows: Mask, prefix: str = ""
+    ) -> Coded[T]:
+        values: list[Any] = [None] * len(given.values)
+        problems: dict[int, str] = {}
+        for code in self._codes_in(given, rows):
             try:
-                values = list(map(getitem, parsers, pick(row)))
-            except InputError:
-                if not self._is_remark(line, row):
-                    self._refuse_cells(line, row, columns, parsers)
-            else:
-                yield line, values
+                values[code] = work_out(given.values[code])
+            except InputError as error:
+                problems[code] = f"{prefix}{error}"
+                if len(problems) > MAX_BAD_VALUES:
+                    break
+        if problems:
+            has_failed = np.zeros(len(values), np.bool_)
+            has_failed[list(problems)] = True
+            self._refuse_values(rows & has_failed.take(given.codes), given.codes, problems)
+        return Coded(given.codes, cast(list[T], values))
 
-    def _rows(self) -> Rows:
-        return islice(self._grid.rows(), len(self.header.above) + 1, None)
+    def refuse(self, rows: Mask, problem: str | Callable[[int], str]) -> None:
+        """Refuse the good rows among these, all for one cause."""
+        describe = problem if callable(problem) else lambda _row: problem
+        if rows.any():
+            rest = self._refuse_first(np.flatnonzero(rows & self.good()), describe)
+            if len(rest):
+                self._note_refusal(rest[0], describe(rest[0]), len(rest))
 
-    def _check_distinct(self, columns: Sequence[int]) -> None:
-        labels = [label.casefold() for label in self.header.labels]
-        names = self.header.names
-        for column in columns:
-            if column >= 0 and labels[column] and labels.count(labels[column]) > 1:
-                line = len(self.header.above) + 1
-                self.refuse(line, f"two columns are named {quoted(names[column])}; remove one")
+    def refuse_table(self, problem: str) -> None:
+        """A problem with the columns, which ends the reading."""
+        self.findings.refuse(self.place, len(self.header.above) + 1, problem)
+        self.findings.raise_any()
 
-    def _fit(self, line: int, row: list[str], width: int) -> bool:
-        """Bring a row to the header's width, unless its cells seem to have slipped sideways."""
-        extra = [cell.strip() for cell in row[width:]]
-        beyond = any(extra[len(self.header.labels) - width :])
-        split_number = self.delimiter == "," and bool(extra) and extra[0].isdigit()
-        if beyond or split_number:
-            if not self._is_remark(line, row):
-                self.refuse(
-                    line,
-                    f"{len(row)} cells under {width} column names; put quotes around a value that "
-                    f"holds {self.delimiter!r}, such as a number with a decimal comma",
-                )
+    def warn(self, rows: Mask, kind: str, example: Callable[[int], str] | None = None) -> None:
+        found = np.flatnonzero(rows & self.good()) if rows.any() else np.empty(0, np.intp)
+        for n, row in enumerate(found[:EXAMPLES].tolist()):
+            text = self.at(row) + (f": {example(row)}" if example else "")
+            self.findings.warn(kind, text, 1 if n else 1 + max(len(found) - EXAMPLES, 0))
+
+    def leave_out(
+        self, rows: Mask, kind: str = "", example: Callable[[int], str] | None = None
+    ) -> None:
+        """Read no more of these rows. With a `kind`, the user is told."""
+        if not rows.any():
+            return
+        if kind:
+            for row in np.flatnonzero(rows & self.good())[:_ROWS_LOOKED_AT].tolist():
+                self._drop_if_remark(row)
+            self.warn(rows, kind, example)
+        self.live &= ~rows
+        self._is_whole = False
+
+    def good(self) -> Mask:
+        return self.live if self._is_whole else self.live & ~self.bad
+
+    def kept(self) -> Indices | slice:
+        """The good rows, to index with."""
+        return slice(None) if self._is_whole else np.flatnonzero(self.good())
+
+    def at(self, row: int) -> str:
+        return f"{self.place} {self.lines[row]}"
+
+    def _codes_in(self, given: Coded[Any], rows: Mask) -> list[int] | range:
+        if self._is_whole and rows is self.live:
+            return range(len(given.values))
+        is_held = np.zeros(len(given.values), np.bool_)
+        is_held[given.codes[rows]] = True
+        held: list[int] = np.flatnonzero(is_held).tolist()
+        return held
+
+    def _refuse_values(self, rows: Mask, codes: Indices, problems: dict[int, str]) -> None:
+        rest = self._refuse_first(np.flatnonzero(rows), lambda row: problems[codes[row]])
+        _, firsts, counts = np.unique(codes[rest], return_index=True, return_counts=True)
+        for row, count in sorted(zip(rest[firsts].tolist(), counts.tolist(), strict=True)):
+            self._note_refusal(row, problems[codes[row]], count)
+
+    def _refuse_first(self, rows: Indices, describe: Callable[[int], str]) -> Indices:
+        """Look at rows until it is plain that they are no remarks. Return those still to count."""
+        self._is_whole, refused = False, 0
+        self.bad[rows] = True
+        for done, row in enumerate(rows[:MAX_BAD_VALUES].tolist()):
+            if refused == _ROWS_LOOKED_AT:
+                return rows[done:]
+            if not self._drop_if_remark(row):
+                self._note_refusal(row, describe(row), 1)
+                refused += 1
+        return rows[MAX_BAD_VALUES:]
+
+    def _note_refusal(self, row: int, problem: str, count: int) -> None:
+        self.findings.refuse(self.place, int(self.lines[row]), problem, count)
+
+    def _row(self, row: int) -> list[str]:
+        cells = self._overlong.get(self.lines[row]) or (c.cell(row) for c in self.columns)
+        return [cell.strip() for cell in cells]
+
+    def _note_units(self) -> None:
+        cells = self._row(0) if len(self.lines) else []
+        if any(cells) and all(map(is_unit_text, cells)):
+            for column, unit in enumerate(cells[: len(self.header.notes)]):
+                self.header.notes[column] += f" ({unit})" * bool(unit.strip("-"))
+            self.leave_out(np.arange(len(self.lines)) == 0)
+
+    def _check_widths(self) -> None:
+        """Refuse the rows whose cells seem to have slipped sideways."""
+        labels = self.header.labels
+        named = max((n for n, label in enumerate(labels, 1) if label), default=len(labels))
+        slipped = np.isin(self.lines, list(self._overlong))
+        for column in range(len(labels), len(self.columns)):
+            slipped |= self.cells(column).where(bool)
+        if self.delimiter == "," and named < len(labels) and named not in self.header.told.values():
+            slipped |= self.cells(named).where(str.isdigit)
+
+        def describe(row: int) -> str:
+            count = max(n for n, cell in enumerate(self._row(row), 1) if cell)
+            return (
+                f"{count} cells under {named} column names; put quotes around a value that "
+                f"holds {self.delimiter!r}, such as a number with a decimal comma"
+            )
+
+        self.refuse(slipped, describe)
+        self.leave_out(slipped)
+
+    def _is_data(self, row: int) -> bool:
+        return bool(self.live[row]) and self._remark(row) is None
+
+    def _drop_if_remark(self, row: int) -> bool:
+        if (note := self._remark(row)) is None:
             return False
-        row[:] = row[:width] + [""] * (width - len(row))
+        if note:
+            example = f"{self.at(row)}: {quoted(note)}"
+            self.findings.warn("rows that read as notes were left out", example)
+        self.live[row], self._is_whole = False, False
         return True
 
-    def _is_remark(self, line: int, row: list[str]) -> bool:
-        """Whether a row that does not parse is a blank, a comment, a total, units or a note."""
-        cells = [cell.strip() for cell in row if cell.strip() not in ("", "\x1a")]
+    def _remark(self, row: int) -> str | None:
+        """None for data. For a blank, a comment, a total or units "", and for a note its text."""
+        cells = [cell for cell in self._row(row) if cell not in ("", "\x1a")]
         if not cells or _COMMENT.match(cells[0]):
-            return True
-        if list(map(fold, cells)) == [name for name in self.header.names if name]:
-            return True
-        is_near_header = line <= len(self.header.above) + 3
-        if is_near_header and (cells[0] in _YFINANCE_ROWS or all(map(_UNIT.fullmatch, cells))):
-            return True
-        words = [cell for cell in cells if not _FIGURE.fullmatch(cell)]
-        if len(words) == 1 and is_total(words[0]):
-            return True
+            return ""
+        if list(map(fold, cells)) == [fold(label) for label in self.header.labels if label]:
+            return ""
+        if row < 2 and (cells[0] in _YFINANCE_ROWS or all(map(is_unit_text, cells))):
+            return ""
+        words = [cell for cell in cells if not _is_figure(cell)]
+        if len(words) == 1 and _TOTAL.fullmatch(words[0]):
+            return ""
         if any(cells[0].count(mark) > 1 for mark in ";\t|"):  # data, with another delimiter
-            return False
-        if all(map(_PROSE.match, cells)) or (cells[0].endswith(":") and _PROSE.match(cells[0])):
-            example = f"{self.place} {line}: {quoted(cells[0])}"
-            self.findings.warn("rows that read as notes were left out", example)
-            return True
-        return False
-
-    def _refuse_cells(
-        self, line: int, row: list[str], columns: Sequence[int], parsers: Sequence[_Parsed]
-    ) -> None:
-        for column, parser in zip(columns, parsers, strict=True):
-            try:
-                parser[row[column]]
-            except InputError as error:
-                label = self.header.labels[column][:40] if column >= 0 else ""
-                self.refuse(line, f"{label}: {error}" if label else str(error))
+            return None
+        is_note = all(map(_PROSE.match, cells)) or (cells[0][-1] == ":" and _PROSE.match(cells[0]))
+        return cells[0] if is_note else None
 
 
-def read_tables(
-    path: str | os.PathLike[str],
-    fits: Callable[[TableHeader], bool],
-    expected: str,
-    *,
-    limit_rows: int = MAX_ROWS,
-) -> list[InputTable]:
-    """Each table of a file whose header `fits`: one for text, and one a sheet for a workbook."""
-    findings = Findings(os.fspath(path))
-    tables = []
-    likeliest: list[str] = []
-    broken: list[InputError] = []
-    for grid in read_grids(path, limit_rows):
-        above: list[list[str]] = []
-        try:
-            for _, row in islice(grid.rows(), MAX_TITLE_ROWS + 1):
-                if any(row[MAX_COLUMNS:]):
-                    raise InputError(f"{findings.origin}: more than {MAX_COLUMNS:,} columns")
-                header = TableHeader(row[:MAX_COLUMNS], above)
-                if fits(header):
-                    tables.append(InputTable(grid, header, findings))
-                    break
-                likeliest = max(likeliest, [cell for cell in header.labels if cell], key=len)
-                above.append(row)
-        except InputError as error:  # which may come of trying the wrong delimiter
-            broken.append(error)
-        if tables and grid.delimiter:
-            break
-    if tables:
-        return tables
-    if broken:
-        raise broken[0]
-    found = ", ".join(map(quoted, likeliest[:12]))
-    seen = f"the likeliest row of column names has {found}" if found else "the file is empty"
-    raise NoSuchTable(f"{findings.origin}: expected {expected}, but {seen}")
-
-
-def read_table(
-    path: str | os.PathLike[str],
-    fits: Callable[[TableHeader], bool],
-    expected: str,
-    *,
-    limit_rows: int = MAX_ROWS,
-) -> InputTable:
-    """The first table of a file whose header `fits`."""
-    first, *others = read_tables(path, fits, expected, limit_rows=limit_rows)
-    for other in others:
-        sheet = other.place.removesuffix(", row")
-        first.findings.warn("only the first sheet with these columns was read", f"not {sheet}")
-    return first
+def _is_figure(text: str) -> bool:
+    return bool(_FIGURE.fullmatch(text))

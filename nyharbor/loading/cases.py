@@ -96,7 +96,7 @@ def _case(request: Request, values: dict[str, Any], earlier: Sequence[Case]) -> 
     traders = [(name, code) for name, code in (request.traders or {}).items() if type(code) is str]
     scenario = msgspec.json.encode(loaded.inputs.scenario).decode()
     accounts = list(loaded.inputs.traders)
-    identity = [scenario, loaded.hashes, request.date_order, accounts, traders, objects]
+    identity = [scenario, loaded.hashes, request.reading.identity(), accounts, traders, objects]
     name = ", ".join(_label(key, text) for key, text in settings.items())
     return Case(name, settings, loaded, fingerprint(identity))
 

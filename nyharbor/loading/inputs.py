@@ -5,25 +5,38 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from clearing.margin.model import MarginModel
 from nyharbor.arguments import read_day
 from nyharbor.files.bars import read_bars
+from nyharbor.files.file_spec import (
+    FileSpec,
+    TableFile,
+    TableFiles,
+    is_absent,
+    named_specs,
+    one_spec,
+    spec_hashes,
+)
 from nyharbor.files.margin_rates import read_margin_rates
 from nyharbor.files.orders import read_orders
 from nyharbor.files.positions import Portfolio, read_portfolios
-from nyharbor.files.prices import price_paths, read_prices
+from nyharbor.files.prices import last_day, read_prices
 from nyharbor.files.products import read_catalogue
+from nyharbor.files.reading import Reading
 from nyharbor.files.scenario_file import ScenarioFile, find_scenario
-from nyharbor.files.series import FileSpec
-from nyharbor.files.source import Paths, as_list, file_hashes
+from nyharbor.files.source import Paths, as_list
 from nyharbor.files.user_code import load_object, split_spec
+from nyharbor.loading.cross_checks import check_bars, check_strikes
 from nyharbor.loading.margin_model import resolve_model
 from orderbook.engine import create_engine
 from orderbook.limit_settings import rule_set_on
+from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from sim.scenario.inputs import Inputs
 from sim.scenario.participants import AccountSpec
@@ -35,15 +48,19 @@ FilePath = str | os.PathLike[str]
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """What the caller asks of a run. `nyharbor.run` describes each field."""
+    """What the caller asks of a run. `nyharbor.run` describes each field.
+
+    A positions file has no dates of its own. Its symbols, such as HON3, are then read as on
+    `held_on`, or as on the last day of the prices.
+    """
 
     scenario: FilePath | None = None
     date: datetime.date | str | None = None
-    prices: Paths = None
-    positions: FilePath | None = None
-    orders: FilePath | None = None
-    bars: Paths = None
-    margin_rates: FilePath | None = None
+    prices: TableFiles = None
+    positions: TableFile | None = None
+    orders: TableFile | None = None
+    bars: TableFiles = None
+    margin_rates: TableFile | None = None
     products: Paths = None
     rules: str | None = None
     seed: int | None = None
@@ -53,7 +70,9 @@ class Request:
     model: str | MarginModel | None = None
     traders: Mapping[str, Trader | str] | None = None
     changes: Mapping[str, object] = field(default_factory=dict)
-    date_order: str | None = None
+    reading: Reading = field(default_factory=Reading)
+    held_on: datetime.date | None = None
+    is_held_at_last_prices: bool = False
 
 
 @dataclass(frozen=True)
@@ -67,20 +86,29 @@ class Loaded:
 
 def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     """`source` stands in for the scenario or the date that the request would name."""
-    source = source or _source(request)
-    scenario = _with_files(source.decoded(_changes(request)), source.folder, request)
+    is_undated, source = source is not None, source or _source(request)
+    scenario = source.decoded(_changes(request))
+    tables = _Tables.of(scenario, source.folder, request)
+    scenario = _with_files(scenario, source.folder, request, tables)
     rule_set_on(scenario.start, scenario.rules)
     catalogue = read_catalogue(scenario.products)
     if scenario.catalogue:
         catalogue = catalogue.extended(scenario.catalogue, f"{source.origin}: catalogue")
+    reading = request.reading
+    history = read_prices(tables.prices, catalogue, reading)
+    day: datetime.date | None = scenario.start
+    if is_undated:
+        day = last_day(history, catalogue) if request.is_held_at_last_prices else request.held_on
+    catalogue = catalogue.on(day)
     scenario.limits.check(catalogue)
-    order = request.date_order
-    if scenario.margin_rates:
-        rates = read_margin_rates(scenario.margin_rates, catalogue, date_order=order)
-        scenario = replace(scenario, margin=replace(scenario.margin, rates=rates))
-    for path in as_list(scenario.positions) + as_list(request.positions):
-        portfolios = read_portfolios(path, catalogue, date_order=order)
+    for rates in tables.margin_rates:
+        margin = replace(scenario.margin, rates=read_margin_rates(rates, catalogue, reading))
+        scenario = replace(scenario, margin=margin)
+    held: set[str] = set()
+    for positions in tables.positions:
+        portfolios = read_portfolios(positions, catalogue, reading)
         scenario = replace(scenario, accounts=_merged(scenario, portfolios))
+        held.update(*(portfolio.positions for portfolio in portfolios.values()))
     specs = [*scenario.traders, *_trader_specs(request)]
     inputs = Inputs(
         scenario=scenario,
@@ -89,21 +117,62 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
         engine=create_engine(request.engine).name,
         model=resolve_model(_model_object(request), scenario.margin),
         traders=_traders(specs, request),
-        orders=read_orders(scenario.orders, catalogue, date_order=order) if scenario.orders else (),
-        bars=read_bars(scenario.bars, catalogue, date_order=order) if scenario.bars else (),
-        history=read_prices(scenario.prices, catalogue, date_order=order),
+        orders=[order for file in tables.orders for order in read_orders(file, catalogue, reading)],
+        bars=read_bars(tables.bars, catalogue, reading),
+        history=history,
     )
-    named = source.path, scenario.orders, scenario.positions, request.positions
+    reading.check_all_matched()
+    _cross_check(inputs, held)
     code = [spec.code for spec in specs]
     if ":" in scenario.margin.model:
         code.append(scenario.margin.model)
-    read = [
-        *(path for path in (*named, scenario.margin_rates) if path),
-        *scenario.products,
-        *price_paths([*scenario.prices, *scenario.bars]),
-        *(split_spec(spec)[0] for spec in code),
-    ]
-    return Loaded(source.name, inputs, file_hashes(read))
+    others = [*as_list(source.path), *scenario.products, *(split_spec(spec)[0] for spec in code)]
+    read = [*map(FileSpec, others), *(spec for each in tables for spec in each)]
+    return Loaded(source.name, inputs, spec_hashes(read))
+
+
+class _Tables(NamedTuple):
+    """The scenario's files, with paths that are good from here, and the caller's files or frames.
+
+    The caller's orders and rates replace the scenario's, and the others are added.
+    """
+
+    orders: list[FileSpec]
+    positions: list[FileSpec]
+    margin_rates: list[FileSpec]
+    prices: list[FileSpec]
+    bars: list[FileSpec]
+
+    @classmethod
+    def of(cls, scenario: Scenario, folder: Path, request: Request) -> "_Tables":
+        def one(name: str) -> list[FileSpec]:
+            own, given = getattr(scenario, name), getattr(request, name)
+            specs = [FileSpec(_beside(folder, own))] if own else []
+            return specs if is_absent(given) else [*specs, one_spec(given, name)]
+
+        def several(name: str) -> list[FileSpec]:
+            own = map(FileSpec.parse, getattr(scenario, name))
+            specs = [FileSpec(_beside(folder, s.path), s.name, s.column) for s in own]
+            return specs + named_specs(getattr(request, name), name)
+
+        orders, rates = one("orders")[-1:], one("margin_rates")[-1:]
+        return cls(orders, one("positions"), rates, several("prices"), several("bars"))
+
+
+def _beside(folder: Path, path: str) -> str:
+    return str(folder / os.path.expanduser(path))  # noqa: PTH111 - Path's raises on a bad user
+
+
+def _cross_check(inputs: Inputs, held: set[str]) -> None:
+    scenario, catalogue, history = inputs.scenario, inputs.catalogue, inputs.history
+    if not history.series():
+        return
+    traded = {each.instrument for each in inputs.orders}
+    contracts = [*map(catalogue.contract, held), *(c for c in traded if isinstance(c, Contract))]
+    if catalogue.day and catalogue.calendar().covers(catalogue.day):
+        check_strikes(contracts, catalogue, history, catalogue.calendar().shift(catalogue.day, 0))
+    if inputs.bars:
+        check_bars(inputs.bars, catalogue, history, scenario.start, scenario.end)
 
 
 def _source(request: Request) -> ScenarioFile:
@@ -129,29 +198,18 @@ def _changes(request: Request) -> dict[str, object]:
     return {**request.changes, **{key: value for key, value in flags.items() if value is not None}}
 
 
-def _with_files(scenario: Scenario, folder: Path, request: Request) -> Scenario:
-    """Make the scenario's paths good from here, and add or put in their place the caller's."""
-
-    def beside(path: str) -> str:
-        return str(folder / os.path.expanduser(path))  # noqa: PTH111 - Path's raises on a bad user
-
-    def series(text: str) -> str:
-        spec = FileSpec.parse(text)
-        column = f"#{spec.column}" if spec.column else ""
-        return f"{spec.name}={beside(spec.path)}{column}" if spec.name else beside(spec.path)
-
-    def one(own: str | None, given: FilePath | None) -> str | None:
-        return os.fspath(given) if given else own and beside(own)
-
+def _with_files(scenario: Scenario, folder: Path, request: Request, tables: _Tables) -> Scenario:
+    """The scenario as it is run, naming the caller's files too."""
+    beside = partial(_beside, folder)
     model = scenario.margin.model
     model = beside(model) if ":" in model else model
     return replace(
         scenario,
-        orders=one(scenario.orders, request.orders),
-        positions=one(scenario.positions, None),
-        margin_rates=one(scenario.margin_rates, request.margin_rates),
-        prices=(*map(series, scenario.prices), *as_list(request.prices)),
-        bars=(*map(series, scenario.bars), *as_list(request.bars)),
+        orders=next(map(str, tables.orders), None),
+        positions=scenario.positions and beside(scenario.positions),
+        margin_rates=next(map(str, tables.margin_rates), None),
+        prices=tuple(map(str, tables.prices)),
+        bars=tuple(map(str, tables.bars)),
         products=(*map(beside, scenario.products), *as_list(request.products)),
         traders=tuple(replace(spec, code=beside(spec.code)) for spec in scenario.traders),
         margin=replace(
@@ -174,8 +232,8 @@ def _merged(scenario: Scenario, portfolios: Mapping[str, Portfolio]) -> tuple[Ac
             accounts.append(AccountSpec(name=name))
         account = accounts[places[name]]
         positions = dict(account.positions)
-        for contract, lots in portfolio.positions.items():
-            positions[contract.symbol] = positions.get(contract.symbol, 0) + lots
+        for symbol, lots in portfolio.positions.items():
+            positions[symbol] = positions.get(symbol, 0) + lots
         cash = account.cash if portfolio.cash is None else portfolio.cash
         member = portfolio.member or account.member
         try:

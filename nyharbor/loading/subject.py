@@ -5,6 +5,7 @@ import os
 from datetime import date
 from pathlib import Path
 
+from nyharbor.files.file_spec import TableFile, is_absent, is_frame, one_spec
 from nyharbor.files.scenario_file import ScenarioFile, builtin_scenarios
 from nyharbor.loading.inputs import FilePath, Loaded, Request, load
 from rulebook.errors import InputError
@@ -17,24 +18,29 @@ EXAMPLE = "stress-example"
 _NO_DATES = dict.fromkeys(("start", "end"), date(2020, 1, 2))
 
 
-def subject_name(subject: FilePath | None, positions: FilePath | None) -> str:
+def subject_name(subject: TableFile | None, positions: TableFile | None) -> str:
     """What the results are named after."""
-    return Path(subject or positions or EXAMPLE).name.split(".")[0]
+    given = next((each for each in (subject, positions) if not is_absent(each)), EXAMPLE)
+    return (
+        "positions" if is_frame(given) else Path(one_spec(given, "subject").path).name.split(".")[0]
+    )
 
 
-def read_subject(subject: FilePath | None, request: Request) -> Subject:
-    """A built-in name or a TOML file is a scenario, and any other file holds positions."""
-    if subject is None and request.positions is None:
+def read_subject(subject: TableFile | None, request: Request) -> Subject:
+    """A built-in name or a TOML file is a scenario. Any other file, or a frame, holds positions."""
+    positions = request.positions
+    if subject is None and positions is None:
         subject = EXAMPLE
-    if subject is not None and _names_a_scenario(subject):
+    if isinstance(subject, str | os.PathLike) and _names_a_scenario(subject):
         found, is_scenario = load(dataclasses.replace(request, scenario=subject)), True
-    elif subject is not None and request.positions is not None:
+    elif subject is not None and positions is not None:
         raise InputError(
-            f"{subject} and --positions {request.positions} are both positions files; "
-            "join them in one, or name a scenario first"
+            f"{one_spec(subject, 'subject')} and --positions {one_spec(positions, 'positions')} "
+            "are both positions files; join them in one, or name a scenario first"
         )
     else:
-        found, is_scenario = _load_positions(subject or request.positions or "", request), False
+        given = next(each for each in (subject, positions) if each is not None)
+        found, is_scenario = _load_positions(given, request), False
     scenario = found.inputs.scenario
     try:
         check_participants(scenario.accounts, scenario.members, scenario.clearing_house)
@@ -51,7 +57,8 @@ def _names_a_scenario(subject: FilePath) -> bool:
     return is_builtin or suffix == ".toml" or not (suffix or is_file)
 
 
-def _load_positions(path: FilePath, request: Request) -> Loaded:
+def _load_positions(file: TableFile, request: Request) -> Loaded:
+    path = one_spec(file, "positions").path
     tables = {"title": Path(path).name, **_NO_DATES}
-    source = ScenarioFile(subject_name(path, None), os.fspath(path), Path(), "", tables)
-    return load(dataclasses.replace(request, positions=path), source)
+    source = ScenarioFile(subject_name(file, None), path, Path(), "", tables)
+    return load(dataclasses.replace(request, positions=file), source)

@@ -9,8 +9,8 @@ from msgspec import Struct, convert
 from msgspec.structs import asdict, astuple
 
 from nyharbor.loading.cases import Case
+from nyharbor.results.market_tables import frame
 from nyharbor.results.summary import Json, ScenarioOutline, Summary, outline, to_json
-from nyharbor.results.tables import frame
 from sim.compare.estimates import (
     CONFIDENCE,
     Estimate,

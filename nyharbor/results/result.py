@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from nyharbor.arguments import check_types
 from nyharbor.files.folder import REPORT, Folder, read_folder
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Result:
 
 def open_run(folder: str | os.PathLike[str]) -> Result:
     """Open the folder that `run`, `replay`, `stress` or `compare` wrote."""
+    check_types(locals())
     saved = read_folder(folder)
     return Result(saved.summary, _SavedTables(saved), saved.path)
 

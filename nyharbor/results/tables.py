@@ -1,26 +1,19 @@
 """A run's records as polars frames. docs/results.md describes each column."""
 
 import datetime
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from enum import IntEnum
-from types import NoneType
-from typing import Any, NamedTuple, get_args, get_type_hints
+from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
 from clearing.floating import legs_of
-from nyharbor.files.result_tables import NEW_YORK_TIME, times
+from nyharbor.results.market_tables import frame, halts_table, rejects_table, trades_table
 from orderbook.market import Market
-from orderbook.messages import Action, Reason, Records, TradeKind
-from rulebook.catalogue import Catalogue
-from rulebook.rounding import dollars
 from sim.crowd.market_watch import QuoteRow
 from sim.cycles.workflow import TypedRows
 from sim.prices.settlements import SettlementRow
 from sim.run.simulation import FinishedRun
-from sim.trading.gateway import FIRST_NAMED_ORDER, Gateway
 
 CLEARING_TABLES = (
     *("cash_flows", "positions", "exercises", "deliveries", "breaches", "margin", "balances"),
@@ -40,19 +33,6 @@ RUN_TABLES = (
     *("trades", "rejects", "halts", "limits", "quotes", "settlements", "workings"),
     *CLEARING_TABLES,
 )
-
-_PRICE_PLACES = 4
-_MOST_PLACES = 12
-_PLAIN_TYPES = {int: pl.Int64, bool: pl.Boolean, float: pl.Float64, datetime.date: pl.Date}
-
-
-class _HaltRow(NamedTuple):
-    start_ns: int
-    end_ns: int
-    trigger: str
-    price: Decimal
-    cause: str
-    scope: str
 
 
 class _LimitRow(NamedTuple):
@@ -75,9 +55,10 @@ class _WorkingRow(NamedTuple):
 
 def run_tables(run: FinishedRun) -> dict[str, pl.DataFrame]:
     gateway, tape = run.exchange.gateway, run.exchange.tape
+    names = pl.Series(gateway.order_names, dtype=pl.String)
     tables = {
-        "trades": trades_table(run.trades, gateway),
-        "rejects": rejects_table(tape.rejects(), gateway),
+        "trades": trades_table(run.trades, gateway, names),
+        "rejects": rejects_table(tape.rejects(), gateway, names),
         "halts": halts_table(gateway.market),
         "limits": _limits_table(gateway.market),
         "quotes": frame(QuoteRow, run.quotes),
@@ -89,76 +70,6 @@ def run_tables(run: FinishedRun) -> dict[str, pl.DataFrame]:
 
 def frames(tables: Mapping[str, TypedRows]) -> dict[str, pl.DataFrame]:
     return {name: frame(*table) for name, table in tables.items()}
-
-
-def price_places(tables: Mapping[str, pl.DataFrame], catalogue: Catalogue) -> dict[str, int]:
-    """The decimals in which each symbol that has a price in these tables is quoted."""
-    priced = [tables[name]["symbol"] for name in ("trades", "settlements") if name in tables]
-    ticks = {symbol: catalogue.instrument(symbol).tick for symbol in pl.concat(priced).unique()}
-    return {symbol: max(-int(tick.as_tuple().exponent), 2) for symbol, tick in ticks.items()}
-
-
-def frame(row_type: type[Any], rows: Sequence[Any]) -> pl.DataFrame:
-    """Named tuples as a frame. A field `x_ns` becomes the time `x`, and `x_cents` dollars."""
-    hints = get_type_hints(row_type)
-    columns = list(zip(*rows, strict=True)) or [()] * len(hints)
-    return pl.DataFrame(
-        [
-            _column(name, hint, values)
-            for (name, hint), values in zip(hints.items(), columns, strict=True)
-        ]
-    )
-
-
-def trades_table(trades: Records, gateway: Gateway) -> pl.DataFrame:
-    """`trades` have the buyer first."""
-    market, books = gateway.market, np.ascontiguousarray(trades["book"])
-    return pl.DataFrame(
-        {
-            "time": times(trades["time_ns"]),
-            "symbol": _named(books, [each.symbol for each in market.instruments]),
-            "price": _book_prices(market, books, trades["price"]),
-            "quantity": trades["quantity"].astype(np.int64),
-            "buyer": _named(trades["account"], gateway.accounts),
-            "seller": _named(trades["other_account"], gateway.accounts),
-            "buy_order": _order_names(trades["order_id"], gateway),
-            "sell_order": _order_names(trades["other_id"], gateway),
-            "kind": _labels(trades["trade_kind"], TradeKind),
-            "aggressor": _aggressors(trades),
-            "clears": market.clears[books],
-            "late": trades["reason"] == Reason.LATE_REPORT,
-        }
-    )
-
-
-def rejects_table(rejects: Records, gateway: Gateway) -> pl.DataFrame:
-    symbols = [each.symbol for each in gateway.market.instruments]
-    books = np.where(rejects["reason"] == Reason.UNKNOWN_ORDER, -1, rejects["book"])
-    return pl.DataFrame(
-        {
-            "time": times(rejects["time_ns"]),
-            "order_id": _order_names(rejects["order_id"], gateway),
-            "reason": _labels(rejects["reason"], Reason),
-            "account": _named(rejects["account"], gateway.accounts),
-            "symbol": _named(books, symbols),
-            "action": _labels(rejects["action"], Action).replace("replace", "modify"),
-        }
-    )
-
-
-def halts_table(market: Market) -> pl.DataFrame:
-    rows = [
-        _HaltRow(
-            halt.start_ns,
-            halt.end_ns,
-            market.instruments[halt.book].symbol,
-            halt.price,
-            halt.cause,
-            "complex" if halt.whole_complex else "month",
-        )
-        for halt in market.halts
-    ]
-    return frame(_HaltRow, rows)
 
 
 def _limits_table(market: Market) -> pl.DataFrame:
@@ -187,56 +98,3 @@ def _workings(run: FinishedRun) -> Iterable[_WorkingRow]:
                     each.source,
                 )
             first_leg += len(legs_of(future))
-
-
-def _column(name: str, hint: Any, values: Sequence[Any]) -> pl.Series:
-    kind = next((each for each in get_args(hint) if each is not NoneType), hint)
-    if name.endswith("_ns"):
-        return pl.Series(name.removesuffix("_ns"), values, pl.Int64).cast(NEW_YORK_TIME)
-    if name.endswith("_cents"):
-        amounts = [None if cents is None else dollars(cents) for cents in values]
-        return pl.Series(name.removesuffix("_cents"), amounts, pl.Decimal(38, 2))
-    if kind is Decimal:
-        return _prices(values).alias(name)
-    if kind in _PLAIN_TYPES:
-        return pl.Series(name, values, _PLAIN_TYPES[kind])
-    return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)
-
-
-def _prices(values: Sequence[Decimal | None]) -> pl.Series:
-    exponents = {value.as_tuple().exponent for value in values if value is not None}
-    places = min(max([_PRICE_PLACES, *(-int(each) for each in exponents)]), _MOST_PLACES)
-    texts = [None if value is None else f"{value:.{places}f}" for value in values]
-    return pl.Series(texts, dtype=pl.String).cast(pl.Decimal(38, places))
-
-
-def _book_prices(market: Market, books: np.ndarray, units: np.ndarray) -> pl.Series:
-    steps = _prices([listing.unit for listing in market.listings])
-    prices = pl.Series(np.ascontiguousarray(units)).cast(pl.Decimal(38, 0)) * steps.gather(books)
-    is_plain = (prices == prices.round(_PRICE_PLACES)).all()
-    return prices.cast(pl.Decimal(38, _PRICE_PLACES)) if is_plain else prices
-
-
-def _named(numbers: np.ndarray, names: Sequence[str | None]) -> pl.Series:
-    """A negative number has no name."""
-    return pl.Series([*names, None], dtype=pl.String).gather(
-        np.where(numbers < 0, len(names), numbers)
-    )
-
-
-def _labels(numbers: np.ndarray, kind: type[IntEnum]) -> pl.Series:
-    names = {member.value: member.name.lower() for member in kind}
-    return _named(numbers.astype(np.int64), [names.get(n) for n in range(max(names) + 1)])
-
-
-def _aggressors(trades: Records) -> pl.Series:
-    on_screen = np.isin(trades["trade_kind"], (TradeKind.REGULAR, TradeKind.IMPLIED, TradeKind.LEG))
-    return _named(np.where(on_screen, trades["side"] + 1, -1), ["sell", None, "buy"])
-
-
-def _order_names(ids: np.ndarray, gateway: Gateway) -> pl.Series:
-    """The crowd's orders are c1, c2 and so on."""
-    numbers = pl.Series(np.ascontiguousarray(ids))
-    names = pl.select(pl.format("c{}", numbers)).to_series()
-    others = np.flatnonzero((ids <= 0) | (ids >= FIRST_NAMED_ORDER))
-    return names.scatter(others, _named(ids[others] - FIRST_NAMED_ORDER, gateway.order_names))

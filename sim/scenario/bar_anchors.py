@@ -49,7 +49,7 @@ def anchors_from_bars(bars: Sequence[Bar], calendar: Calendar, days: Container[d
             found.levels[future.symbol, day] = level
         if day not in days:
             continue
-        prices = [price for bar in own for price in (bar.open, bar.high, bar.low)]
+        prices = [price for bar in own for price in _prices(bar) if price is not None]
         prices += [price for _, price in points]
         volumes = [bar.volume for bar in daily or own if bar.volume]
         if sum(volumes) > MOST_LOTS or max(map(abs, prices)) > HIGHEST_PRICE:
@@ -67,11 +67,19 @@ def anchors_from_bars(bars: Sequence[Bar], calendar: Calendar, days: Container[d
     return found
 
 
+def _prices(bar: Bar) -> tuple[Decimal | None, ...]:
+    """What the day's range must hold. A settlement may be outside a range that is known."""
+    is_ranged = bar.high is not None and bar.low is not None
+    return bar.open, bar.high, bar.low, None if is_ranged else bar.close
+
+
 def _points(timed: Sequence[tuple[int, Bar]]) -> Iterator[tuple[int, Decimal]]:
     """Four points a bar. One that closes up is taken to have made its low first."""
     gaps = [later - earlier for (earlier, _), (later, _) in pairwise(timed) if later > earlier]
     length_ns = min(gaps, default=MINUTE_NS)
     for start_ns, bar in timed:
-        extremes = (bar.low, bar.high) if bar.close >= bar.open else (bar.high, bar.low)
+        is_up = bar.open is None or bar.close >= bar.open
+        extremes = (bar.low, bar.high) if is_up else (bar.high, bar.low)
         for thirds, price in enumerate((bar.open, *extremes, bar.close)):
-            yield start_ns + thirds * max(length_ns - SECOND_NS, 0) // 3, price
+            if price is not None:
+                yield start_ns + thirds * max(length_ns - SECOND_NS, 0) // 3, price

@@ -9,13 +9,16 @@ from rulebook.contracts import Contract
 
 
 class Bar(msgspec.Struct, frozen=True, kw_only=True, gc=False):
-    """A contract's prices over the trade date `day`, or over the interval from `time_ns`."""
+    """A contract's prices over the trade date `day`, or over the interval from `time_ns`.
+
+    A price that the file lacks, or that cannot be right, is None.
+    """
 
     contract: Contract
     day: date
     time_ns: int | None
-    open: Decimal
-    high: Decimal
-    low: Decimal
+    open: Decimal | None
+    high: Decimal | None
+    low: Decimal | None
     close: Decimal
     volume: int | None

@@ -1,12 +1,18 @@
-"""One row of an order file, as the run and the replay receive it."""
+"""An order file's messages, as the run and the replay receive them."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from decimal import Decimal
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import msgspec
 
 from orderbook.order_terms import NO_TERMS, OrderTerms
+from rulebook.coded import Coded, Indices
 from rulebook.contracts import Instrument
+
+if TYPE_CHECKING:
+    import polars as pl
 
 ActionWord = Literal["new", "modify", "cancel", "mass_cancel"]
 SideWord = Literal["buy", "sell"]
@@ -40,3 +46,59 @@ class ScriptedOrder(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     def is_off_screen(self) -> bool:
         """Whether it has any part of a block or floor trade."""
         return self.venue != "globex" or (self.counterparty, self.executed_ns) != (None, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OrderColumns:
+    """Many messages, with a column for each field of `ScriptedOrder`.
+
+    The rows that name one order share its number, which is the first of those rows.
+    """
+
+    lines: Indices
+    time_ns: Indices
+    accounts: Coded[str]
+    actions: Coded[ActionWord]
+    names: "pl.Series"
+    numbers: Indices
+    instruments: Coded[Instrument | None]
+    sides: Coded[SideWord | None]
+    quantities: Coded[int | None]
+    prices: Coded[Decimal | None]
+    terms: Coded[OrderTerms]
+    venues: Coded[VenueWord]
+    counterparties: Coded[str | None]
+    executed_ns: Coded[int | None]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, row: int) -> ScriptedOrder:
+        return ScriptedOrder(
+            line=int(self.lines[row]),
+            time_ns=int(self.time_ns[row]),
+            account=self.accounts[row],
+            action=self.actions[row],
+            order_id=str(self.names[row]),
+            instrument=self.instruments[row],
+            side=self.sides[row],
+            quantity=self.quantities[row],
+            price=self.prices[row],
+            terms=self.terms[row],
+            venue=self.venues[row],
+            counterparty=self.counterparties[row],
+            executed_ns=self.executed_ns[row],
+        )
+
+    def __iter__(self) -> Iterator[ScriptedOrder]:
+        return map(self.__getitem__, range(len(self)))
+
+    def take(self, rows: Indices | slice) -> "OrderColumns":
+        """Some of the messages. Their numbers hold only if they are the first so many."""
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return OrderColumns(
+            **{
+                name: column.take(rows) if isinstance(column, Coded) else column[rows]
+                for name, column in columns.items()
+            }
+        )

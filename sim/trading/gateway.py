@@ -49,21 +49,21 @@ class Gateway:
         is_named = order_id >= FIRST_NAMED_ORDER
         return self.order_names[order_id - FIRST_NAMED_ORDER] if is_named else f"c{order_id}"
 
-    def send(self, order: ScriptedOrder) -> Records:
-        """Carry out one message at its own time, and return the events."""
+    def send(self, order: ScriptedOrder, order_id: int | None = None) -> Records:
+        """Carry out one message at its own time. `order_id` is for a caller that numbers orders."""
         market, time_ns = self.market, order.time_ns
         account = self._sender(order)
         book = None if order.instrument is None else market.add(order.instrument)
         side = None if order.side is None else Side[order.side.upper()]
         if order.action == "mass_cancel":
             return market.cancel_all(time_ns, account, book, side)
-        order_id = self.order_id(order)
+        order_id = order_id or self.order_id(order)
         if order.action == "cancel":
             return market.cancel(time_ns, order_id, account=account)
-        terms = command_fields(order.terms, self._self_match_id)
+        terms = command_fields(order.terms, self.self_match_id)
         if order.action == "modify":
             if order.is_off_screen and market.engine.order(order_id) is not None:
-                return self.refuse(order, Reason.UNSUPPORTED)
+                return self.refuse(order, Reason.UNSUPPORTED, order_id)
             owner = None if account == NO_ACCOUNT else account
             return market.modify(
                 time_ns,
@@ -74,19 +74,19 @@ class Gateway:
                 **terms,
             )
         if book is None or side is None or order.quantity is None:
-            return self.refuse(order, Reason.MALFORMED)
+            return self.refuse(order, Reason.MALFORMED, order_id)
         if order.venue != "globex":
-            return self._report(order, book, order.quantity)
+            return self._report(order, order_id, book, order.quantity)
         return market.place(
             time_ns, book, order_id, account, side, order.quantity, order.price, **terms
         )
 
-    def refuse(self, order: ScriptedOrder, reason: Reason) -> Records:
+    def refuse(self, order: ScriptedOrder, reason: Reason, order_id: int | None = None) -> Records:
         """Reject a message without showing it to the books."""
         book = ALL_BOOKS if order.instrument is None else self.market.add(order.instrument)
         command = Command(
             order.time_ns,
-            self.order_id(order),
+            order_id or self.order_id(order),
             account=self._sender(order),
             book=book,
             action=Action[order.action.upper()],
@@ -106,14 +106,13 @@ class Gateway:
     def _sender(self, order: ScriptedOrder) -> int:
         return self.account_id(order.account) if order.account else NO_ACCOUNT
 
-    def _self_match_id(self, name: str) -> int:
+    def self_match_id(self, name: str) -> int:
         return self._self_match_ids.setdefault(name, len(self._self_match_ids) + 1)
 
-    def _report(self, order: ScriptedOrder, book: int, quantity: int) -> Records:
+    def _report(self, order: ScriptedOrder, order_id: int, book: int, quantity: int) -> Records:
         """A block or floor row is a finished trade, so it needs a price and both parties."""
         if order.counterparty is None or order.price is None:
-            return self.refuse(order, Reason.MALFORMED)
-        order_id = self.order_id(order)
+            return self.refuse(order, Reason.MALFORMED, order_id)
         own = order_id, self.account_id(order.account)
         other = order_id, self.account_id(order.counterparty)
         buyer, seller = (own, other) if order.side == "buy" else (other, own)

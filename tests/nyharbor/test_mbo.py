@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nyharbor.files.mbo import MboFile, zstd
+from nyharbor.files.mbo import MboFile
+from nyharbor.files.source import zstd
 from orderbook.engine import create_engine
 from rulebook.errors import InputError, InputWarning
 from sim.replay.feed_replay import FeedReplay
@@ -45,7 +46,7 @@ FORMS = {
 
 def opened(folder, data):
     (folder / "feed").write_bytes(data)
-    return MboFile(folder / "feed")
+    return MboFile(FileSpec(str(folder / "feed")))
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -6,12 +6,12 @@ from decimal import Decimal
 import databento_dbn as dbn
 import pytest
 
-from nyharbor.commands import replay as replay_module
 from nyharbor.commands.replay import replay
-from nyharbor.files.mbo import zstd
+from nyharbor.files import text_rows
+from nyharbor.files.source import zstd
 from orderbook.engine import has_native
 from rulebook.errors import InputError, InputWarning
-from sim.replay.order_replay import OrderReplay
+from sim.replay.order_commands import OrderCommands
 from tests.nyharbor.mbo_files import dbn_bytes, transcoded
 from tests.sim.replay.feeds import feed
 
@@ -121,13 +121,19 @@ def random_orders(count):
 
 
 @pytest.mark.parametrize("rules", [None, "2013"])
-def test_batching_and_streaming_change_nothing(write, monkeypatch, rules):
+def test_batching_and_splitting_by_polars_change_nothing(write, monkeypatch, rules):
     orders = write("orders.csv", random_orders(1_500))
     prices = write("prices.csv", PRICES + "2013-06-03,CLN13,93.45\n") if rules else None
     results = [replay(orders, rules=rules, prices=prices)]
-    monkeypatch.setattr(replay_module, "_MOST_SORTED_BYTES", 0)
+    monkeypatch.setattr(text_rows, "LARGE_BYTES", 0)
     results.append(replay(orders, rules=rules, prices=prices))
-    monkeypatch.setattr(OrderReplay, "_plain_command", lambda *_: None)
+    prepare = OrderCommands.__init__
+
+    def none_plain(commands, *given):
+        prepare(commands, *given)
+        commands.is_plain[:] = False
+
+    monkeypatch.setattr(OrderCommands, "__init__", none_plain)
     one_by_one = replay(orders, rules=rules, prices=prices)
     assert one_by_one.summary["trades"] > 20
     for result in results:

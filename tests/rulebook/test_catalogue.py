@@ -48,12 +48,13 @@ def test_spellings(catalogue, written, canonical):
 @pytest.mark.parametrize(
     ("symbol", "cause"),
     [
-        ("HOM1", "not a symbol"),
+        ("HOM", "not a symbol"),
+("HOM1", "does not show its decade"),
         ("HOBBM11", "did you mean HOB"),
         ("HOM0000", "1990 to 2040"),
         ("HOM55", "1990 to 2040"),
         ("ZLM11", "FHKNQUVZ"),
-        ("HOM11 C2.90", "no strike"),
+        ("CLM11 C90", "no strike"),
         ("HOM11 D11", "start day"),
         ("1GK11", "needs a start day"),
         ("1GJ11 D30", "from 1 to 29"),

@@ -16,7 +16,7 @@ from nyharbor.files import bounds, source
 from nyharbor.files.bars import read_bars
 from nyharbor.files.margin_rates import read_margin_rates
 from nyharbor.files.orders import read_orders
-from nyharbor.files.positions import read_positions
+from nyharbor.files.positions import read_portfolios
 from nyharbor.files.prices import read_prices
 from nyharbor.files.toml_file import read_struct, read_toml
 from rulebook.errors import InputError, InputWarning
@@ -38,7 +38,7 @@ SAMPLES = {
         "Date,Open,Close\n2011-05-11,3,2.8983",
     ),
     "positions": (
-        read_positions,
+        read_portfolios,
         "date,account,symbol,quantity,cash\n2011-05-11,a,OHM11 C2.90,-5,1\n2011-05-12,a,HOM11,5,",
     ),
     "orders": (
@@ -161,15 +161,19 @@ def test_a_huge_file_is_refused_unread(write, catalogue):
     path = write("")
     os.truncate(path, bounds.MAX_TEXT_BYTES + 1)
     with pytest.raises(InputError, match="larger than the limit"):
-        read_positions(path, catalogue)
+        read_portfolios(path, catalogue)
 
 
 def test_too_many_columns_and_too_many_problems(write, catalogue):
     with pytest.raises(InputError, match="columns"):
         read_prices(write("date," + "HO1," * bounds.MAX_COLUMNS), catalogue)
     rows = "".join(f"a,HOM11,x{n}\n" for n in range(2 * bounds.MAX_PROBLEMS))
-    with pytest.raises(InputError, match="reading stopped at line 1001"):
-        read_positions(write(f"account,symbol,quantity\n{rows}"), catalogue)
+    with pytest.raises(InputError, match=r"line 2: .*'x0'.*\(2,000 rows, such as line 3: 'x1'") as caught:
+        read_portfolios(write(f"account,symbol,quantity\n{rows}"), catalogue)
+    assert len(caught.value.problems) == 1
+    rows = "".join(f"a,HOM11,x{n}\n" for n in range(bounds.MAX_BAD_VALUES + 5))
+    with pytest.raises(InputError, match="reading stopped at line 100001"):
+        read_portfolios(write(f"account,symbol,quantity\n{rows}"), catalogue)
 
 
 def test_a_workbook_with_one_far_cell_does_not_take_the_memory(write, catalogue):

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pytest
 
-from nyharbor.files.orders import read_orders, stream_orders
+from nyharbor.files.orders import read_orders
 from orderbook.messages import OrderType, SelfMatchRule, TimeInForce
 from orderbook.order_terms import TERMS
 from rulebook.errors import InputError, InputWarning
@@ -99,15 +99,11 @@ def test_a_misspelt_column_is_not_passed_over_in_silence(write, catalogue):
         read_orders(write(text({"dispaly": "2"})), catalogue)
 
 
-def test_a_list_is_sorted_and_a_stream_must_be(write, catalogue):
+def test_rows_are_put_in_time_order(write, catalogue):
     early = {"time": "2013-06-04 09:00:00"}
     path = write(text({}, early | {"order_id": "c"}, early | {"order_id": "b"}))
     with pytest.warns(InputWarning, match="time order"):
         assert [order.order_id for order in read_orders(path, catalogue)] == ["c", "b", "a"]
-    stream = stream_orders(path, catalogue)
-    assert next(stream).order_id == "a"
-    with pytest.raises(InputError, match=r"line 3: .*sort the file"):
-        next(stream)
 
 
 def test_the_worked_example(shared, catalogue):

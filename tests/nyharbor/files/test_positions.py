@@ -4,15 +4,15 @@ from decimal import Decimal
 
 import pytest
 
-from nyharbor.files.positions import read_portfolios, read_positions
+from nyharbor.files.positions import read_portfolios
 from rulebook.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::rulebook.errors.InputWarning")
 
 
 def lots(path, catalogue):
-    held = read_positions(path, catalogue)
-    return {(account, c.symbol): n for account in held for c, n in held[account].items()}
+    held = read_portfolios(path, catalogue)
+    return {(account, s): n for account in held for s, n in held[account].positions.items()}
 
 
 @pytest.mark.parametrize(
@@ -63,4 +63,4 @@ def test_nearly_equal_names_stay_apart_with_a_warning(write, catalogue):
 )
 def test_refusals(rows, cause, write, catalogue):
     with pytest.raises(InputError, match=cause):
-        read_positions(write(f"account,symbol,quantity\n{rows}"), catalogue)
+        read_portfolios(write(f"account,symbol,quantity\n{rows}"), catalogue)

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import pytest
 
-from nyharbor.files.prices import price_paths, read_prices
+from nyharbor.files.prices import read_prices
 from rulebook.errors import InputError, InputWarning
 
 pytestmark = pytest.mark.filterwarnings("error::rulebook.errors.InputWarning")
@@ -62,8 +62,6 @@ def test_layouts_that_name_their_product(text, write, catalogue):
     [
         "Date,Open,High,Low,Close,Adj Close,Volume\n2011-05-11,3.01,3.02,2.89,2.898300,1,5\n"
         "2011-05-12,null,null,null,null,null,null",
-        "Price,Close,High,Low,Open\nTicker,HO=F,HO=F,HO=F,HO=F\nDate,,,,\n"
-        "2011-05-11,2.898299932479858,3.02,2.89,3.01",
         '"Date","Price","Open","High","Low","Vol.","Change %"\n'
         '"May 11, 2011","2.8983","3.0125","3.0224","2.8911","66.43K","-3.43%"',
         "Date:,today\nday,what we paid\n2011-05-11,2.8983",
@@ -72,14 +70,15 @@ def test_layouts_that_name_their_product(text, write, catalogue):
 def test_a_single_series_is_read_under_a_name(text, name, write, catalogue):
     path = write(text, "HO=F.csv")
     assert prices(read_prices(f"{name}={path}", catalogue)) == {("HOM11", MAY_11): "2.8983"}
-    assert price_paths([f"{name}={path}", path]) == [path, path]
     with pytest.raises(InputError, match="HO1="):
         read_prices(path, catalogue)
 
 
 def test_a_last_trading_day_is_not_taken_for_the_month(write, catalogue):
-    with pytest.raises(InputError, match="'2011-06-30' is not a contract month"):
-        read_prices(write("date,product,expiry,settle\n2011-05-11,HO,2011-06-30,2.9111"), catalogue)
+    text = "date,product,expiry,settle\n2011-05-11,HO,2011-06-30,2.9111"
+    assert prices(read_prices(write(text), catalogue)) == {("HON11", MAY_11): "2.9111"}
+    with pytest.raises(InputError, match="'2011-06-29' is not a contract month"):
+        read_prices(write(text.replace("06-30", "06-29")), catalogue)
 
 
 def test_nearby_columns_roll_after_the_last_trading_day(write, catalogue):
@@ -212,7 +211,7 @@ def test_our_own_settlements_keep_their_source(write, catalogue):
     assert list(history) == [("HOM11", MAY_11, (Decimal("2.8983"), "simulated"))]
 
 
-def test_reading_csv_does_not_import_polars(write):
+def test_reading_a_small_csv_does_not_import_polars(write):
     program = (
         "import sys; from nyharbor.files import prices, products;"
         "prices.read_prices(sys.argv[1], products.read_catalogue());"

@@ -81,8 +81,9 @@ def test_doubtful_and_bad_bars(write, catalogue):
         read_bars(write("date,open,high,low,close\n2011-05-11,1,1,1,1"), catalogue)
 
 
-def test_the_real_files_raise_no_alarm(shared, catalogue):
-    bars = read_bars(shared / "data" / "front_month_bars.csv.gz", catalogue)
+def test_the_real_files_raise_no_false_alarm(shared, catalogue):
+    with pytest.warns(InputWarning, match=r"an open outside.*\(line \d+: [\d.]+ on 2015-11-05\)"):
+        bars = read_bars(shared / "data" / "front_month_bars.csv.gz", catalogue)
     volumes = {bar.contract.symbol: bar.volume for bar in bars if bar.day == date(2011, 5, 11)}
     assert volumes == {"CLM11": 524_761, "HOM11": 66_431, "RBM11": 100_711}
     rates = read_margin_rates(shared / "data" / "margin_history.csv", catalogue)

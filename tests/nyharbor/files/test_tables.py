@@ -13,8 +13,9 @@ import polars as pl
 import pytest
 
 from nyharbor.files.orders import read_orders
-from nyharbor.files.positions import read_positions
+from nyharbor.files.positions import read_portfolios
 from nyharbor.files.prices import read_prices
+from nyharbor.files.reading import Reading
 from rulebook.clock import from_ns
 from rulebook.errors import InputError, InputWarning
 
@@ -32,7 +33,7 @@ ROWS = [[day, symbol, float(price)] for (symbol, day), price in EXPECTED.items()
 
 
 def prices(path, catalogue, **options):
-    history = read_prices(path, catalogue, **options)
+    history = read_prices(path, catalogue, Reading.of(**options))
     return {(key, day): quote.price for key, day, quote in history}
 
 
@@ -109,7 +110,7 @@ def test_a_table_reads_the_same_however_it_is_saved(way, write, catalogue):
 def test_cp1252_is_read_and_said_to_be(write, catalogue):
     path = write("account;symbol;quantity\nSociété;HOM11;1 200\n".encode("cp1252"))
     with pytest.warns(InputWarning, match=r"Windows-1252.*line 2"):
-        assert read_positions(path, catalogue) == {"Société": {catalogue.contract("HOM11"): 1200}}
+        assert read_portfolios(path, catalogue)["Société"].positions == {"HOM11": 1200}
 
 
 def test_a_footer_is_left_out_with_a_word(write, catalogue):
@@ -125,7 +126,7 @@ def test_unclear_dates_need_the_flag(write, catalogue):
     path = write("date,symbol,settle\n05/03/2011,HON11,3.1234\n")
     assert list(prices(path, catalogue, date_order="mdy")) == [("HON11", date(2011, 5, 3))]
     with pytest.raises(InputError, match="use dmy"):
-        read_prices(path, catalogue, date_order="ymd")
+        prices(path, catalogue, date_order="ymd")
 
 
 def test_a_file_that_shows_its_date_order_overrules_the_flag(write, catalogue):
@@ -184,12 +185,12 @@ def test_a_missing_file_is_named_with_its_neighbour(write, tmp_path, catalogue):
     ],
 )
 def test_thousands_are_told_from_decimals(rows, lots, write, catalogue):
-    assert list(read_positions(write(rows), catalogue)["a"].values()) == [lots]
+    assert read_portfolios(write(rows), catalogue)["a"].positions == {"HOM11": lots}
 
 
 def test_a_number_that_reads_two_ways_is_refused(write, catalogue):
     with pytest.raises(InputError, match="may be 1000 or have three decimals"):
-        read_positions(write("account;symbol;quantity\na;HOM11;1.000"), catalogue)
+        read_portfolios(write("account;symbol;quantity\na;HOM11;1.000"), catalogue)
 
 
 @pytest.mark.parametrize(

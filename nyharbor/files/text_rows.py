@@ -1,0 +1,184 @@
+"""Delimited text as rows, and as columns. polars splits a large file, a block at a time."""
+
+import codecs
+import csv
+import io
+import os
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nyharbor.files.column import Column, FrameColumn
+from nyharbor.files.source import Source
+from rulebook.coded import Indices
+from rulebook.errors import InputError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+Row = tuple[int, list[str]]
+"""A row's line and its cells."""
+
+LARGE_BYTES = 2**20  # below this, loading polars takes longer than it saves
+BLOCK_BYTES = 2**23
+
+_ROWS_A_PIECE = 2**16
+_ROWS_THAT_SHOW_REPEATS = 2_000
+_forks: list[None] = []
+
+if hasattr(os, "register_at_fork"):  # polars hangs in a fork of a process that has used it
+    os.register_at_fork(after_in_child=lambda: _forks.append(None))
+
+
+@dataclass
+class Body:
+    """The rows under a header. `overlong` has those with more cells than there are columns."""
+
+    lines: Indices
+    columns: list[Column]
+    overlong: dict[int, list[str]] = field(default_factory=dict)
+
+
+def body_of(rows: Iterable[Row], width: int) -> Body:
+    overlong: dict[int, list[str]] = {}
+    lines, columns = _transposed(_fitted(rows, width, overlong), width)
+    return Body(lines, [Column(cells) for cells in columns], overlong)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A text file, and one way to split it."""
+
+    source: Source
+    encoding: str
+    delimiter: str
+
+    def rows(self, first_line: int = 1) -> Iterator[Row]:
+        with (
+            self.source.open() as stream,
+            io.TextIOWrapper(stream, self.encoding, "replace", "") as text,
+        ):
+            lines = islice(text, first_line - 1, None)
+            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+            line = first_line
+            try:
+                for row in reader:
+                    if first_line + reader.line_num > line + 1:
+                        _check_quotes(row, self.delimiter)
+                    yield line, row
+                    line = first_line + reader.line_num
+            except csv.Error as error:
+                raise InputError(
+                    f"{self.source.name}, line {line}: {error}; "
+                    "look for a quotation mark that is not closed"
+                ) from None
+
+    def body(self, rows_above: int, width: int) -> Body:
+        rows = islice(self.rows(), rows_above, None)
+        if _forks or len(self.source.head(LARGE_BYTES)) < LARGE_BYTES:
+            return body_of(rows, width)
+        first = next(rows, None)
+        return self._large_body(first[0], width) if first else body_of((), width)
+
+    def _large_body(self, line: int, width: int) -> Body:
+        """From the first block that polars might split differently, the rows go one by one."""
+        import polars as pl
+
+        sample = _fitted(islice(self.rows(line), _ROWS_THAT_SHOW_REPEATS), width, {})
+        schema = {
+            str(n): pl.Categorical(pl.Categories.random()) if _repeats(cells) else pl.String()
+            for n, cells in enumerate(_transposed(sample, width)[1])
+        }
+        pieces, overlong = [pl.DataFrame(schema={"line": pl.Int32, **schema})], {}  # type: ignore[var-annotated]
+        for block in self._blocks(line):
+            piece = self._split(block, schema)
+            if piece is None:
+                rest = _fitted(self.rows(line), width, overlong)
+                while some := list(islice(rest, _ROWS_A_PIECE)):
+                    lines, columns = _transposed(some, width)
+                    cells = dict(zip(schema, columns, strict=True))
+                    pieces.append(pl.DataFrame({"line": lines, **cells}, pieces[0].schema))
+                break
+            numbers = pl.int_range(line, line + piece.height, dtype=pl.Int32, eager=True)
+            pieces.append(_without_blanks(piece.insert_column(0, numbers.alias("line")), block))
+            line += piece.height
+        whole = pl.concat(pieces)
+        del pieces
+        lines = whole.drop_in_place("line").to_numpy()
+        return Body(lines, [FrameColumn(whole.drop_in_place(name)) for name in schema], overlong)
+
+    def _blocks(self, first_line: int) -> Iterator[bytes]:
+        """Whole lines in UTF-8, from that one on."""
+        decoder = codecs.getincrementaldecoder(self.encoding)("replace")
+        held, to_skip = b"", first_line - 1
+        with self.source.open() as stream:
+            while chunk := stream.read(BLOCK_BYTES):
+                held += chunk if self.encoding == "utf-8" else decoder.decode(chunk).encode()
+                if to_skip:
+                    held, to_skip = b"".join(held.splitlines(keepends=True)[to_skip:]), 0
+                end = held.rfind(b"\n") + 1 or len(held) * (b"\r" in held[:-1])
+                if end:
+                    yield held[:end]
+                held = held[end:]
+        if held:
+            yield held
+
+    def _split(self, block: bytes, schema: "dict[str, pl.DataType]") -> "pl.DataFrame | None":
+        import polars as pl
+
+        if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
+            return None
+        if b'"' in block and (self.delimiter.encode() + b' "' in block or b'\n "' in block):
+            return None
+        # A row of names comes first, since polars counts the columns in the first row.
+        names = (self.delimiter.join(schema) + "\n").encode()
+        try:
+            piece = pl.read_csv(names + block, separator=self.delimiter, schema=schema)
+        except pl.exceptions.PolarsError:
+            return None
+        lines = block.count(b"\n") + (not block.endswith(b"\n"))
+        return piece if piece.height == lines else None
+
+
+def _repeats(cells: tuple[str, ...]) -> bool:
+    """Such a column is held as codes, in a quarter of the memory."""
+    return 4 * len(set(cells)) <= len(cells)
+
+
+def _without_blanks(piece: "pl.DataFrame", block: bytes) -> "pl.DataFrame":
+    import polars as pl
+
+    if b"# " in block:
+        is_comment = pl.col("0").cast(pl.String).str.starts_with("# ")
+        piece = piece.filter(~is_comment.fill_null(False))
+    if all(column.null_count() for column in piece.drop("line")):
+        piece = piece.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))
+    return piece
+
+
+def _fitted(rows: Iterable[Row], width: int, overlong: dict[int, list[str]]) -> Iterator[Row]:
+    """The rows that are neither blank nor comments, each brought to the width."""
+    for line, row in rows:
+        if not any(row) or row[0].startswith("# "):
+            continue
+        if len(row) != width:
+            if any(cell.strip() for cell in row[width:]):
+                overlong[line] = row
+            row = row[:width] + [""] * (width - len(row))
+        yield line, row
+
+
+def _transposed(rows: Iterable[Row], width: int) -> tuple[Indices, list[tuple[str, ...]]]:
+    listed = list(rows)
+    columns = list(zip(*(row for _, row in listed), strict=True)) or [()] * width
+    return np.array([line for line, _ in listed], np.int32), columns
+
+
+def _check_quotes(row: list[str], delimiter: str) -> None:
+    """An unclosed quote in a column that nobody reads would swallow the next rows unseen."""
+    for cell in row:
+        if any(text.count(delimiter) >= max(len(row) // 2, 1) for text in cell.splitlines()[1:]):
+            raise csv.Error("a cell runs on into the next rows")

@@ -1,0 +1,157 @@
+"""The one rule for a row's trade date, in files of prices and of bars."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from datetime import date, time, timedelta
+
+import numpy as np
+
+from nyharbor.files.columns import Columns
+from nyharbor.files.dates import DAY_NS, Dates, Stamp
+from rulebook.calendars import Calendar
+from rulebook.clock import from_ns
+from rulebook.coded import Coded, Mask, first_rows, joint_keys, merged
+
+_DAY = timedelta(1)
+_MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
+_CLOSE, _PRE_OPEN, _JUST_OPEN, _LAST_MINUTE = time(17), time(17, 45), time(18, 5), time(23, 59)
+_BARE_TIME = re.compile(r"\d\d?:\d\d.*|\d{1,6}")
+_NOON = time(12)
+_MOST_STAMPS_A_DAY = 3
+_MOST_DAILY_STAMPS = 100_000
+_DATES_THAT_SHOW_FREQUENCY = 7
+_SAY_WHICH = (
+    "pass --bar-stamp start if a row's time is when its session opens, --bar-stamp end if it is "
+    "after the close, or --time-zone if it is not New York's"
+)
+
+
+class RowDates:
+    """The stamps of a table. A daily file may give each row a time, so the times are looked at."""
+
+    def __init__(self, columns: Columns, dates: Dates, series: Callable[[], Coded[object]]) -> None:
+        """`series` gives what tells the file's series apart."""
+        self._table = table = columns.table
+        dated, self.timed = columns["date"], columns["time"]
+        times = [] if self.timed is None else columns.values(self.timed)
+        if not any(character.isdigit() for text in times for character in text):
+            self.timed = None
+        self._is_as_written = "trad" in columns.note("date").casefold() or (
+            self.timed is not None and not _BARE_TIME.fullmatch(times[0])
+        )
+        stamped = table.cells(dated if self.timed is None else self.timed)
+        self.is_intraday = len(stamped.values) > _MOST_DAILY_STAMPS
+        if self.is_intraday:
+            return
+        self._stamps = table.parse(dated, dates.stamp)
+        if self.timed is not None:
+            self._stamps = table.derive(
+                lambda own, text: dates.stamp(text, own.day)._replace(day=own.day) if text else own,
+                self._stamps,
+                stamped,
+            )
+        self._stamps = merged(self._stamps)
+        self.is_intraday = not self._drop_repeats(series)
+
+    def days(self, calendar: Calendar) -> Coded[date]:
+        """The trade dates of a daily file."""
+        stamps = [stamp for stamp in self._stamps.take(self._table.kept()).values if stamp]
+        opens = set() if self._is_as_written else self._opens(stamps)
+        days = {stamp: stamp.day if self._is_as_written else _own_day(stamp) for stamp in stamps}
+        following = {days[stamp] + _DAY for stamp in opens}
+        for stamp in opens:
+            day = days[stamp] + _DAY
+            # A holiday's short session is part of the next trade date, unless that has its own row.
+            if calendar.covers(day + 7 * _DAY) and not calendar.is_business_day(day):
+                day = day if calendar.shift(day, 1) in following else calendar.shift(day, 1)
+            days[stamp] = day
+        return merged(self._stamps.map(lambda stamp: days.get(stamp, date.min)))
+
+    def _drop_repeats(self, keys: Callable[[], Coded[object]]) -> bool:
+        """Leave out a download's live row, which repeats a day. False if days have many times."""
+        table, stamps = self._table, self._stamps
+        days = merged(stamps.map(lambda stamp: stamp and stamp.day))
+        if len(days.values) == len(stamps.values):
+            return True
+        rows, series = np.arange(len(table.lines)), keys()
+        is_new = (first_rows(*joint_keys(series, stamps)) == rows) & table.good()
+        group = first_rows(*joint_keys(series, days))
+        counts = np.bincount(group[is_new], minlength=len(rows)).take(group)
+        repeated: Mask = (counts > 1) & table.good()
+        if not repeated.any():
+            return True
+        clocks = stamps.map(lambda stamp: stamp and (stamp.clock_ns or 0))
+        alone = Counter(clocks.take(is_new & (counts == 1)).tolist()).most_common(1)
+        usual, times_seen = alone[0] if alone else (None, 0)
+        is_usual = clocks.where(lambda clock: clock == usual)
+        busy_days = len(days.take(repeated).values)
+        if (
+            times_seen < (2 if usual else 1)
+            or counts.max() > _MOST_STAMPS_A_DAY
+            or busy_days > max(1, len(days.values) // 20)
+            or not np.isin(group[repeated], group[repeated & is_usual]).all()
+        ):
+            return False
+        kind = "rows that repeat a day at another time, as a live quote does, were left out"
+        table.leave_out(repeated & ~is_usual, kind, lambda row: str(days[row]))
+        return True
+
+    def _opens(self, stamps: list[Stamp]) -> set[Stamp]:
+        """The stamps that are the evening open of the next trade date."""
+        table, told = self._table, self._table.reading.bar_stamp
+        weekdays = Counter(_own_day(stamp).weekday() for stamp in stamps)
+        timed = [stamp for stamp in stamps if stamp.clock_ns]
+        if weekdays[_SATURDAY] > 1 and not (weekdays[_MONDAY] or weekdays[_SUNDAY]):
+            table.refuse_table(
+                "the dates run from Tuesday to Saturday, so each seems a day late; correct them, "
+                "or pass --time-zone if their times are not New York's"
+            )
+        if weekdays[_SUNDAY] > (not timed) and not (weekdays[_FRIDAY] or weekdays[_SATURDAY]):
+            sundays = [stamp for stamp in stamps if _own_day(stamp).weekday() == _SUNDAY]
+            if all(stamp.clock_ns for stamp in sundays) and 2 * len(timed) > len(stamps):
+                return {stamp for stamp in timed if _local(stamp) >= _NOON}
+            if not timed and told == "start":
+                return set(stamps)
+            if not timed and len(stamps) >= _DATES_THAT_SHOW_FREQUENCY and len(weekdays) > 1:
+                table.refuse_table(
+                    "the dates run from Sunday to Thursday, so each seems to be the evening before "
+                    "its trade date; if so, pass --bar-stamp start"
+                )
+        evening = [stamp for stamp in timed if _local(stamp) >= _CLOSE]
+        if any(_own_day(stamp).weekday() == _FRIDAY for stamp in evening) and len(evening) > 1:
+            return {s for s in evening if s.time_ns is not None and s.time_ns % DAY_NS == 0}
+        if told:
+            is_start = told == "start"
+            return {s for s in evening if is_start and (_local(s) >= _PRE_OPEN or not s.has_zone)}
+        return {stamp for stamp in evening if self._is_an_open(stamp)}
+
+    def _is_an_open(self, stamp: Stamp) -> bool:
+        """By its time alone, where the file has no Sunday or Friday evening to show it."""
+        clock = _local(stamp)
+        if _PRE_OPEN <= clock <= _JUST_OPEN or (stamp.time_ns or 0) % DAY_NS == 0:
+            return True
+        if clock == _CLOSE and not stamp.has_zone:
+            self._table.refuse_table(
+                f"17:00 on {stamp.day} is the close in New York, and the next trade date's open in "
+                f"Chicago; {_SAY_WHICH}"
+            )
+        if _JUST_OPEN < clock < _LAST_MINUTE:
+            kind = f"rows with an evening time were kept on their own date; {_SAY_WHICH}"
+            self._table.findings.warn(kind, f"{stamp.day} at {clock:%H:%M}")
+        return False
+
+
+def is_weekly(days: list[date]) -> bool:
+    """A weekly or monthly download looks just like a daily one, but its rows are not days."""
+    numbers = np.unique([day.toordinal() for day in days if day != date.min])
+    return len(numbers) >= _DATES_THAT_SHOW_FREQUENCY and int(np.diff(numbers).min()) >= 6
+
+
+def _own_day(stamp: Stamp) -> date:
+    """A date alone, or at midnight, is as it is written. Any other time is seen from New York."""
+    return from_ns(stamp.time_ns).date() if stamp.clock_ns and stamp.time_ns else stamp.day
+
+
+def _local(stamp: Stamp) -> time:
+    return from_ns(stamp.time_ns or 0).time()
