@@ -5,7 +5,7 @@ WORLDS ?= 2000
 FIRST ?= 0
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard orderbook/native/*.p[xy][dix])
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard orderbook/native/*.p[xy][dix] nyharbor/files/*.pyx)
 
 .PHONY: demo install test soak lint bench sanitize installs
 

@@ -1,6 +1,6 @@
-"""Build the native engine where there is a C compiler. Without one, the install goes on without it.
+"""Build the compiled modules where there is a C compiler. Without one, the install goes on.
 
-NYHARBOR_SANITIZE=1 builds it with AddressSanitizer and UBSan.
+NYHARBOR_SANITIZE=1 builds them with AddressSanitizer and UBSan.
 """
 
 import os
@@ -20,14 +20,15 @@ if os.environ.get("NYHARBOR_SANITIZE"):
 elif sys.platform != "win32":
     compile_flags = ["-O3", "-g0"]
 
+flags = {"extra_compile_args": compile_flags, "extra_link_args": link_flags}
 engine = Extension(
     "orderbook.native.engine",
     ["orderbook/native/engine.pyx"],
     depends=sorted(path.as_posix() for path in Path("orderbook/native").glob("*.pxi")),
-    extra_compile_args=compile_flags,
-    extra_link_args=link_flags,
+    **flags,
 )
-extensions = cythonize([engine], build_dir="build/cython")
+distinct = Extension("nyharbor.files._distinct", ["nyharbor/files/_distinct.pyx"], **flags)
+extensions = cythonize([engine, distinct], build_dir="build/cython")
 for extension in extensions:
     extension.optional = True  # cythonize does not carry this over
 

@@ -15,7 +15,7 @@ LAST_DAY = date(2022, 12, 30)
 
 def orders():
     """The typical workload with its resting orders: 50 accounts, and a name for each order."""
-    commands = np.concatenate([stage.commands for stage in typical(ROWS, 1).stages])
+    commands = typical(ROWS, 1).all_commands()
     raw = pl.DataFrame({name: commands[name].copy() for name in commands.dtype.names})
     is_new, is_priced = pl.col("action") == 0, pl.col("action") != 1
     return raw.select(

@@ -52,13 +52,15 @@ class PriceHistory:
         self.add_quotes(key, {day: Quote(price, source) for day, price in prices.items()})
 
     def add_quotes(self, key: str, quotes: dict[date, Quote]) -> None:
+        """Record these, which the caller gives up."""
         if not quotes:
             return
         series = series_of(key)
-        if key not in self._quotes:
-            self._quotes[key] = {}
+        if key in self._quotes:
+            self._quotes[key].update(quotes)
+        else:
+            self._quotes[key] = quotes
             insort(self._keys.setdefault(series, []), key, key=_month_order)
-        self._quotes[key].update(quotes)
         self._days.setdefault(series, set()).update(quotes)
 
     def get(self, key: str, day: date) -> Quote | None:

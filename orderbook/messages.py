@@ -250,7 +250,7 @@ def joined(parts: list[Records]) -> Records:
 
 def buyers_first(trades: Records) -> Records:
     """Copy trades so that `order_id` and `account` are the buyer's. `side` is left as it is."""
-    turned = trades.copy()
+    turned = joined([np.ascontiguousarray(trades)])
     sold = trades["side"] == Side.SELL
     for first, second in (("order_id", "other_id"), ("account", "other_account")):
         turned[first] = np.where(sold, trades[second], trades[first])

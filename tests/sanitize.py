@@ -65,7 +65,7 @@ def main() -> int:
         check_sanitized(installed, environment)
         # With the default capture, a sanitizer's report would be lost with the process.
         pytest = [sys.executable, "-m", "pytest", "--capture=sys"]
-        arguments = sys.argv[1:] or ["tests/orderbook"]
+        arguments = sys.argv[1:] or ["tests/orderbook", "tests/nyharbor/files/test_distinct.py"]
         return subprocess.call([*pytest, *arguments], cwd=installed, env=environment)
 
 

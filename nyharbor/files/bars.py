@@ -176,7 +176,7 @@ class _BarFile:
 
         found = self._table.derive(contract, futures, days)
         for flaw in dict.fromkeys(each for each in found.values if isinstance(each, str)):
-            rows = found.where(lambda each, flaw=flaw: each == flaw)  # type: ignore[misc]
+            rows = found.equals(flaw)
             self._table.leave_out(rows, f"bars {flaw} were left out", lambda row: str(days[row]))
         return found.map(lambda each: None if isinstance(each, str) else each)  # type: ignore[return-value]
 
@@ -236,7 +236,7 @@ class _BarFile:
         )
         kept = zip(prices, (no_open, no_high, no_low, np.zeros_like(no_open)), strict=True)
         return [
-            Coded(np.where(is_out, len(each.values), each.codes), [*each.values, None])
+            Coded(np.where(is_out, np.intp(len(each.values)), each.codes), [*each.values, None])
             for each, is_out in kept
         ]
 

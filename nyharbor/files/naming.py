@@ -111,7 +111,7 @@ class Naming:
             if column is not None and any(map(_AN_OPTION.search, columns.values(column)))
         }
         if (asset := columns[ASSET]) is not None:
-            said[asset] = columns.keyword(ASSET).where(lambda kind: kind == "option")
+            said[asset] = columns.keyword(ASSET).equals("option")
         for column, says_option in said.items():
             title, cells = table.header.title(column), table.cells(column)
             table.refuse(

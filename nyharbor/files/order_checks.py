@@ -43,7 +43,7 @@ def check_messages(table: InputTable, orders: OrderColumns) -> None:
     if any(orders.executed_ns.values):
         is_late = orders.executed_ns.array(lambda at: at or 0, np.int64) > orders.time_ns
         table.refuse(
-            is_late & orders.actions.where(lambda action: action == "new"),
+            is_late & orders.actions.equals("new"),
             "executed is after time, which is when the trade was reported",
         )
 

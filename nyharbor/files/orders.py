@@ -120,11 +120,11 @@ def _messages(columns: Columns, catalogue: Catalogue) -> OrderColumns:
     ]
     numbers = Numbers(table, *map(columns.__getitem__, ("quantity", "price", *figures)))
     time_ns = read_times(table, dates, columns["time"] or 0, columns["date"])
-    names = order_names(columns)
     naming = Naming(columns, catalogue, dates)
     instruments = naming.read(naming.instrument, partial(_days, time_ns))
     naming.check_options(instruments)
     actions = merged(columns.parse("action", keyword(_ACTIONS, "new")))
+    names, firsts = order_names(columns, actions.equals("new"))
     prices = _prices(columns, "price", numbers, instruments)
     accounts = columns.parse("account", lambda text: text and cells.name(text))
     return OrderColumns(
@@ -133,7 +133,7 @@ def _messages(columns: Columns, catalogue: Catalogue) -> OrderColumns:
         accounts=merged(accounts) if "account" in columns else constant(_DEFAULT_ACCOUNT, rows),
         actions=actions,  # type: ignore[arg-type]
         names=names,
-        numbers=table.lines,
+        numbers=firsts,
         instruments=merged(instruments),
         sides=merged(columns.keyword(SIDE)),  # type: ignore[arg-type]
         quantities=read_lots(columns, "quantity", numbers, instruments),

@@ -99,7 +99,7 @@ def read_portfolios(
     is_held = contracts.where(bool)
     describes = members.where(bool) | cash.where(lambda amount: amount is not None)
     levels = columns.keyword(DETAIL)
-    is_summary = levels.where(lambda level: level == "summary")
+    is_summary = levels.equals("summary")
     table.leave_out(is_summary & ~is_held & ~describes)
     table.refuse(~is_held & (has_lots | ~describes), "the symbol is empty; give one, such as HOM11")
     table.refuse(
@@ -164,7 +164,7 @@ def _contracts(
         return instrument and name.catalogue.contract(instrument.symbol)
 
     kind = "positions that are not in the catalogue were left out, and have no margin here"
-    is_other = columns.keyword(ASSET).where(lambda asset: asset == "other")
+    is_other = columns.keyword(ASSET).equals("other")
     table.leave_out(is_other, kind, lambda row: quoted(symbols[row]))
     named = naming.read(contract, lambda: days)
     table.leave_out(named.where(lambda c: isinstance(c, str)), kind, lambda row: f"{named[row]!r}")
@@ -193,7 +193,7 @@ def _signed_lots(
     has_net, has_long, has_short = (each.where(lambda n: n is not None) for each in given)
     if SIDE in columns:
         sides = columns.keyword(SIDE)
-        is_sold, is_bought = (sides.where(lambda s, w=word: s == w) for word in ("sell", "buy"))
+        is_sold, is_bought = sides.equals("sell"), sides.equals("buy")
         table.refuse(
             is_bought & (net < 0),
             lambda row: f"the side is long and the quantity is {net[row]}; make them agree",

@@ -27,7 +27,6 @@ from rulebook.units import scale_problem
 
 _DAYS_THAT_SHOW_ROUNDING = 15
 _SATURDAY = 5
-_NO_UNIT = PriceUnit()
 
 
 class Precedence(IntEnum):
@@ -73,7 +72,7 @@ def on_tick(price: Decimal, tick: Decimal) -> tuple[Decimal, bool]:
 
 def checked_scale(price: Decimal, unit: PriceUnit, name: str, own: str, as_cents: str) -> Decimal:
     """A price in its product's unit. `as_cents` is the flag that says its column is in cents."""
-    if unit != _NO_UNIT:
+    if any(unit):
         price = in_own_unit(price, unit, name, own)
     if problem := scale_problem(name, own, price):
         is_low = "cents" in own
@@ -166,32 +165,38 @@ class _Intake:
         self._rows = np.flatnonzero(rows)
         self._days = days.take(self._rows)
         self._moved: set[Decimal] = set()
+        self._zeros: set[Decimal] = set()
+        self._decimals = decimal_places(record.tick) if record.tick else 0
 
     def take(self, targets: Coded[Target | None], prices: Priced, as_cents: str) -> None:
-        record = self._record
         self._admit_days()
         keys = self._keys(targets.take(self._rows))
-        quotes = self._table.apply(partial(self._quote, as_cents), prices, self._mask(self._rows))
-        for kind, is_it in (
-            (
-                "prices between ticks were rounded",
-                self._moved.__contains__ if self._moved else None,
-            ),
-            ("zeros were taken as prices", Decimal.is_zero),
+        own = prices.take(self._rows)
+        quotes = self._quotes(own, as_cents)
+        for kind, found in (
+            ("prices between ticks were rounded", self._moved),
+            ("zeros were taken as prices", self._zeros),
         ):
-            if is_it and any(price is not None and is_it(price) for price, _ in prices.values):
-                found = prices.where(
-                    lambda pair, holds=is_it: pair[0] is not None and holds(pair[0])
-                )  # type: ignore[misc]
-                self._table.warn(
-                    found & self._mask(self._rows),
-                    kind,
-                    lambda r: f"{record.name} at {prices[r][0]}",
-                )
-        kept = np.flatnonzero(self._table.good()[self._rows] & keys.where(bool))
-        self._store(
-            keys.take(kept), self._days.take(kept), quotes.take(self._rows[kept]), self._rows[kept]
-        )
+            if found:
+                self._warn_of_prices(kind, own, found)
+        kept = self._table.good()[self._rows] & keys.where(bool)
+        rows = slice(None) if kept.all() else kept
+        self._store(keys.take(rows), self._days.take(rows), quotes.take(rows), self._rows[rows])
+
+    def _quotes(self, own: Priced, as_cents: str) -> Coded[Quote]:
+        codes = np.zeros(len(self._table.lines), own.codes.dtype)
+        codes[self._rows] = own.codes
+        quote = partial(self._quote, as_cents)
+        every = self._table.apply(quote, Coded(codes, own.values), self._mask(self._rows))
+        return Coded(own.codes, every.values)
+
+    def _warn_of_prices(self, kind: str, own: Priced, found: set[Decimal]) -> None:
+        rows = self._mask(self._rows[own.where(lambda pair: pair[0] in found)])
+        name = self._record.name
+        self._table.warn(rows, kind, lambda row: f"{name} at {own[self._place(row)][0]}")
+
+    def _place(self, row: int) -> int:
+        return int(np.searchsorted(self._rows, row))
 
     def _mask(self, rows: Indices) -> Mask:
         mask = np.zeros(len(self._table.lines), np.bool_)
@@ -200,7 +205,7 @@ class _Intake:
 
     def _warn(self, among: Mask, kind: str, name: Coded[object] | None = None) -> None:
         def example(row: int) -> str:
-            place = int(np.searchsorted(self._rows, row))
+            place = self._place(row)
             return f"{name[place] if name else self._record.name} on {self._days[place]}"
 
         if among.any():
@@ -224,7 +229,7 @@ class _Intake:
         """Each row's symbol or assessment, or "" if it is left out."""
         series = targets.map(lambda target: target and target.series)
         names = [getattr(each, "symbol", getattr(each, "name", "")) for each in series.values]
-        codes = series.codes
+        codes = series.codes.astype(np.intp)
         ends = series.array(lambda s: getattr(s, "last_trade", date.max).toordinal(), np.int32)
         is_late = self._days.array(date.toordinal, np.int32) > ends
         self._warn(is_late, "prices after the last trading day were left out", series)
@@ -258,11 +263,13 @@ class _Intake:
         record = self._record
         price = checked_scale(*given, record.name, record.unit, as_cents)
         if record.tick:
-            if record.most_decimals < decimal_places(record.tick):
+            if record.most_decimals < self._decimals:
                 record.most_decimals = max(record.most_decimals, decimal_places(price))
             price, is_on_tick = on_tick(price, record.tick)
             if not is_on_tick:
                 self._moved.add(given[0])
+        if not price:
+            self._zeros.add(given[0])
         return Quote(price, record.source)
 
     def _store(
@@ -270,14 +277,14 @@ class _Intake:
     ) -> None:
         record = self._record
         record.days.update(days.values)
-        shows = quotes.where(lambda quote: not str(quote.price).endswith("0"))
+        shows = quotes.where(lambda quote: str(quote.price)[-1] != "0")
         record.days_with_last_digit.update(days.take(shows).values)
         day_objects = np.fromiter(days.values, object, len(days.values))
         quote_objects = np.fromiter(quotes.values, object, len(quotes.values))
         conflicts: dict[int, str] = {}
         for key, own in zip(keys.values, groups(keys.codes, len(keys.values)), strict=True):
-            own_days = day_objects.take(days.codes.take(own)).tolist()
-            own_quotes = quote_objects.take(quotes.codes.take(own)).tolist()
+            own_days = day_objects.take(days.codes[own]).tolist()
+            own_quotes = quote_objects.take(quotes.codes[own]).tolist()
             by_day = dict(zip(own_days, own_quotes, strict=True))
             if len(by_day) == len(own) and record.quotes.setdefault(key, by_day) is by_day:
                 continue

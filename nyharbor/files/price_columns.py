@@ -82,7 +82,7 @@ def midpoints(rows: PricedRows, means: Priced, among: Mask) -> Priced:
     ranges = together(rows.prices(columns["high"]), rows.prices(columns["low"]))
     middles = table.apply(lambda pair: middle(*pair), ranges, among & table.good())
     has_middle = among & middles.where(lambda pair: pair and pair[0] is not None)
-    codes = np.where(has_middle, len(means.values) + middles.codes, means.codes)
+    codes = np.where(has_middle, middles.codes + np.intp(len(means.values)), means.codes)
     return Coded(codes, means.values + [each or (None, PriceUnit()) for each in middles.values])
 
 

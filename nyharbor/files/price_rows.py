@@ -87,7 +87,7 @@ def _targets(table: InputTable, names: Coded[_Named], found: FilePrices) -> Code
     sources = table.cells(table.header.names.index("source") if is_ours else None)
     sources = sources.map(lambda text: text.casefold() if text.casefold() in SOURCES else "file")
     table.leave_out(names.where(lambda named: named and not named[1]), FOREIGN, example)
-    table.leave_out(sources.where(lambda source: source == "derived"))
+    table.leave_out(sources.equals("derived"))
     targets = table.derive(target, names, sources)
     table.warn(~targets.where(bool), DERIVED, example)
     return targets

@@ -140,7 +140,7 @@ class PricedRows:
         group = first_rows(*joint_keys(references, self._column("instrumentid")))
         rows, is_deleted = (
             np.arange(len(group)),
-            self._column("updateaction").where(_DELETED.__eq__),
+            self._column("updateaction").equals(_DELETED),
         )
         deleted_at = np.full(len(rows), -1)
         np.maximum.at(deleted_at, group[is_deleted & table.live], rows[is_deleted & table.live])

@@ -13,7 +13,7 @@ from nyharbor.files.grids import Grid
 from nyharbor.files.header import TableHeader, fold
 from nyharbor.files.reading import Reading
 from nyharbor.files.units import is_unit_text
-from rulebook.coded import Coded, Indices, Mask, constant, together
+from rulebook.coded import Coded, Indices, Mask, constant, held, together
 from rulebook.errors import InputError
 
 T = TypeVar("T")
@@ -134,10 +134,8 @@ class InputTable:
     def _codes_in(self, given: Coded[Any], rows: Mask) -> list[int] | range:
         if self._is_whole and rows is self.live:
             return range(len(given.values))
-        is_held = np.zeros(len(given.values), np.bool_)
-        is_held[given.codes[rows]] = True
-        held: list[int] = np.flatnonzero(is_held).tolist()
-        return held
+        codes: list[int] = np.flatnonzero(held(given.codes[rows], len(given.values))).tolist()
+        return codes
 
     def _refuse_values(self, rows: Mask, codes: Indices, problems: dict[int, str]) -> None:
         rest = self._refuse_first(np.flatnonzero(rows), lambda row: problems[codes[row]])
@@ -175,7 +173,8 @@ class InputTable:
         """Refuse the rows whose cells seem to have slipped sideways."""
         labels = self.header.labels
         named = max((n for n, label in enumerate(labels, 1) if label), default=len(labels))
-        slipped = np.isin(self.lines, list(self._overlong))
+        slipped = np.zeros(len(self.lines), np.bool_)
+        slipped[np.searchsorted(self.lines, list(self._overlong))] = True
         for column in range(len(labels), len(self.columns)):
             slipped |= self.cells(column).where(bool)
         if self.delimiter == "," and named < len(labels) and named not in self.header.told.values():

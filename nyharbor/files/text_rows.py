@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -11,9 +12,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nyharbor.files.column import Column, FrameColumn
+from nyharbor.files.column import Column, ColumnBuilder
 from nyharbor.files.source import Source
-from rulebook.coded import Indices
+from rulebook.coded import Indices, coded
 from rulebook.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ Row = tuple[int, list[str]]
 LARGE_BYTES = 2**20  # below this, loading polars takes longer than it saves
 BLOCK_BYTES = 2**23
 
+_LINE_END = re.compile(rb"\r\n|\r|\n")
 _ROWS_A_PIECE = 2**16
 _ROWS_THAT_SHOW_REPEATS = 2_000
 _forks: list[None] = []
@@ -45,7 +47,7 @@ class Body:
 def body_of(rows: Iterable[Row], width: int) -> Body:
     overlong: dict[int, list[str]] = {}
     lines, columns = _transposed(_fitted(rows, width, overlong), width)
-    return Body(lines, [Column(cells) for cells in columns], overlong)
+    return Body(lines, [Column(coded(cells)) for cells in columns], overlong)
 
 
 @dataclass(frozen=True)
@@ -84,31 +86,36 @@ class Text:
         return self._large_body(first[0], width) if first else body_of((), width)
 
     def _large_body(self, line: int, width: int) -> Body:
+        sample = _fitted(islice(self.rows(line), _ROWS_THAT_SHOW_REPEATS), width, {})
+        builders = [ColumnBuilder(cells) for cells in _transposed(sample, width)[1]]
+        lines: list[Indices] = [np.empty(0, np.int32)]
+        overlong: dict[int, list[str]] = {}
+        for piece in self._pieces(line, width, overlong):
+            lines.append(piece.drop_in_place("line").to_numpy())
+            for builder, cells in zip(builders, piece, strict=True):
+                builder.add(cells)
+        return Body(np.concatenate(lines), [builder.column() for builder in builders], overlong)
+
+    def _pieces(
+        self, line: int, width: int, overlong: dict[int, list[str]]
+    ) -> "Iterator[pl.DataFrame]":
         """From the first block that polars might split differently, the rows go one by one."""
         import polars as pl
 
-        sample = _fitted(islice(self.rows(line), _ROWS_THAT_SHOW_REPEATS), width, {})
-        schema = {
-            str(n): pl.Categorical(pl.Categories.random()) if _repeats(cells) else pl.String()
-            for n, cells in enumerate(_transposed(sample, width)[1])
-        }
-        pieces, overlong = [pl.DataFrame(schema={"line": pl.Int32, **schema})], {}  # type: ignore[var-annotated]
+        schema = dict.fromkeys(map(str, range(width)), pl.String)
         for block in self._blocks(line):
-            piece = self._split(block, schema)
-            if piece is None:
-                rest = _fitted(self.rows(line), width, overlong)
-                while some := list(islice(rest, _ROWS_A_PIECE)):
-                    lines, columns = _transposed(some, width)
-                    cells = dict(zip(schema, columns, strict=True))
-                    pieces.append(pl.DataFrame({"line": lines, **cells}, pieces[0].schema))
+            if (piece := self._split(block, schema)) is None:
                 break
-            numbers = pl.int_range(line, line + piece.height, dtype=pl.Int32, eager=True)
-            pieces.append(_without_blanks(piece.insert_column(0, numbers.alias("line")), block))
+            numbers = pl.Series("line", np.arange(line, line + piece.height, dtype=np.int32))
             line += piece.height
-        whole = pl.concat(pieces)
-        del pieces
-        lines = whole.drop_in_place("line").to_numpy()
-        return Body(lines, [FrameColumn(whole.drop_in_place(name)) for name in schema], overlong)
+            yield _without_blanks(piece.insert_column(0, numbers), block)
+        else:
+            return
+        rest = _fitted(self.rows(line), width, overlong)
+        while some := list(islice(rest, _ROWS_A_PIECE)):
+            lines, columns = _transposed(some, width)
+            cells = pl.DataFrame(dict(zip(schema, columns, strict=True)), schema)
+            yield cells.select(pl.Series("line", lines), pl.all().replace("", None))
 
     def _blocks(self, first_line: int) -> Iterator[bytes]:
         """Whole lines in UTF-8, from that one on."""
@@ -117,16 +124,17 @@ class Text:
         with self.source.open() as stream:
             while chunk := stream.read(BLOCK_BYTES):
                 held += chunk if self.encoding == "utf-8" else decoder.decode(chunk).encode()
-                if to_skip:
-                    held, to_skip = b"".join(held.splitlines(keepends=True)[to_skip:]), 0
-                end = held.rfind(b"\n") + 1 or len(held) * (b"\r" in held[:-1])
-                if end:
-                    yield held[:end]
+                start = 0
+                for line_end in islice(_LINE_END.finditer(held), to_skip):
+                    start, to_skip = line_end.end(), to_skip - 1
+                end = held.rfind(b"\n") + 1 or len(held)
+                if end > start:
+                    yield held[start:end]
                 held = held[end:]
         if held:
             yield held
 
-    def _split(self, block: bytes, schema: "dict[str, pl.DataType]") -> "pl.DataFrame | None":
+    def _split(self, block: bytes, schema: "dict[str, type[pl.String]]") -> "pl.DataFrame | None":
         import polars as pl
 
         if b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
@@ -143,16 +151,11 @@ class Text:
         return piece if piece.height == lines else None
 
 
-def _repeats(cells: tuple[str, ...]) -> bool:
-    """Such a column is held as codes, in a quarter of the memory."""
-    return 4 * len(set(cells)) <= len(cells)
-
-
 def _without_blanks(piece: "pl.DataFrame", block: bytes) -> "pl.DataFrame":
     import polars as pl
 
-    if b"# " in block:
-        is_comment = pl.col("0").cast(pl.String).str.starts_with("# ")
+    if b"#" in block:
+        is_comment = pl.col("0").str.starts_with("# ")
         piece = piece.filter(~is_comment.fill_null(False))
     if all(column.null_count() for column in piece.drop("line")):
         piece = piece.filter(pl.any_horizontal(pl.exclude("line").is_not_null()))

@@ -28,9 +28,10 @@ def read_times(table: InputTable, dates: Dates, timed: int, dated: int | None) -
     """
     column, rows = table.columns[timed], len(table.lines)
     days = None if dated is None else table.parse(dated, lambda text: text and dates.day(text))
-    instants = np.full(rows, _UNREAD)
     if isinstance(column, FrameColumn) and (sample := table.sample(timed)):
         instants = _together(column.series, sample[0], dates, days)
+    else:
+        instants = np.full(rows, _UNREAD)
     unread: Mask = instants == _UNREAD
     if unread.any():
         rest = np.flatnonzero(unread & table.good())
@@ -78,9 +79,10 @@ def _of_datetimes(series: "pl.Series", zone: tzinfo) -> Indices:
     dtype = series.dtype
     assert isinstance(dtype, pl.Datetime)
     step = {"ns": 1, "us": 1_000, "ms": 1_000_000}[dtype.time_unit]
-    counts = series.to_physical().fill_null(-1).to_numpy()
+    numbers = series.to_physical()
+    counts = (numbers.fill_null(-1) if numbers.null_count() else numbers).to_numpy()
     if len(counts) and counts.min() >= 0 and counts.max() < LAST_NS // step:
-        wall = counts * step if step > 1 else counts
+        wall = counts * step
         return wall if dtype.time_zone else _from_wall(wall, zone)
     is_read = (counts >= 0) & (counts < LAST_NS // step)
     wall = np.where(is_read, counts, 0) * step
@@ -128,7 +130,7 @@ def _of_parts(text: "pl.Series", dates: Dates, days: Coded[date | str] | None) -
 
 
 def _from_wall(wall_ns: Indices, zone: tzinfo) -> Indices:
-    """From what a zone's clocks show. Its offset is looked up once for each hour."""
+    """From what a zone's clocks show, which may be overwritten. Each hour's offset is found once."""
     first, last = int(wall_ns.min()) // HOUR_NS, int(wall_ns.max()) // HOUR_NS
 
     def offset_ns(hour: int) -> int:
@@ -136,7 +138,8 @@ def _from_wall(wall_ns: Indices, zone: tzinfo) -> Indices:
         return to_ns(day, time(hour % 24), zone) - hour * HOUR_NS
 
     if last - first < 24 * 7 and offset_ns(first) == offset_ns(last):
-        return wall_ns + offset_ns(first)
+        wall_ns += offset_ns(first)
+        return wall_ns
     hours = wall_ns // HOUR_NS - first
     offsets = np.zeros(last - first + 1, np.int64)
     held = np.flatnonzero(np.bincount(hours))

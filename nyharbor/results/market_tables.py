@@ -53,6 +53,7 @@ def frame(row_type: type[Any], rows: Sequence[Any]) -> pl.DataFrame:
 def trades_table(trades: Records, gateway: Gateway, order_names: pl.Series) -> pl.DataFrame:
     """`trades` have the buyer first."""
     market, books = gateway.market, np.ascontiguousarray(trades["book"])
+    orders = _order_names(np.concatenate([trades["order_id"], trades["other_id"]]), order_names)
     return pl.DataFrame(
         {
             "time": times(trades["time_ns"]),
@@ -61,8 +62,8 @@ def trades_table(trades: Records, gateway: Gateway, order_names: pl.Series) -> p
             "quantity": trades["quantity"].astype(np.int64),
             "buyer": _named(trades["account"], gateway.accounts),
             "seller": _named(trades["other_account"], gateway.accounts),
-            "buy_order": _order_names(trades["order_id"], order_names),
-            "sell_order": _order_names(trades["other_id"], order_names),
+            "buy_order": orders.head(len(trades)),
+            "sell_order": orders.tail(len(trades)),
             "kind": _labels(trades["trade_kind"], TradeKind),
             "aggressor": _aggressors(trades),
             "clears": market.clears[books],
@@ -131,9 +132,8 @@ def _book_prices(market: Market, books: np.ndarray, units: np.ndarray) -> pl.Ser
 
 def _named(numbers: np.ndarray, names: Sequence[str | None]) -> pl.Series:
     """A negative number has no name."""
-    return pl.Series([*names, None], dtype=pl.String).gather(
-        np.where(numbers < 0, len(names), numbers)
-    )
+    places = np.where(numbers < 0, len(names), numbers).astype(np.uint32)
+    return pl.Series([*names, None], dtype=pl.String).gather(places)
 
 
 def _labels(numbers: np.ndarray, kind: type[IntEnum]) -> pl.Series:

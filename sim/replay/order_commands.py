@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
+from typing import Any
 
 import numpy as np
 from msgspec.structs import astuple
+from numpy.typing import NDArray
 
 from orderbook.listing import Listing, list_instrument
 from orderbook.messages import (
@@ -24,9 +26,10 @@ from rulebook.contracts import Instrument
 from sim.scenario.script import OrderColumns
 from sim.trading.gateway import FIRST_NAMED_ORDER, Gateway
 
+BATCH_MESSAGES = 2**13  # so that a batch and its events stay in the processor's cache
+
 _ACTIONS = {"new": Action.NEW, "modify": Action.MODIFY, "cancel": Action.CANCEL}
 _SIDES = {"buy": Side.BUY, "sell": Side.SELL, None: 0}
-_NO_UNITS = np.iinfo(np.int64).min
 
 
 class OrderCommands:
@@ -34,52 +37,52 @@ class OrderCommands:
 
     def __init__(self, orders: OrderColumns, gateway: Gateway) -> None:
         self._orders = orders
+        self._batch = np.zeros(BATCH_MESSAGES, COMMAND)
         self._listing: Callable[[Instrument], Listing] = cache(list_instrument)
         self.books = np.full(len(orders.instruments.values), ALL_BOOKS, np.int32)
-        actions = orders.actions.array(lambda a: _ACTIONS.get(a, Action.MASS_CANCEL), np.uint8)
-        is_new, is_modify = actions == Action.NEW, actions == Action.MODIFY
-        is_cancel = actions == Action.CANCEL
+        self._fields: dict[str, tuple[NDArray[Any], Indices]] = {}
         prices = self._units(orders.prices)
-        lots = orders.quantities.array(lambda n: n if 0 < (n or 0) <= MAX_QUANTITY else 0, np.int32)
-        self._fields: dict[str, Indices] = {
-            "time_ns": orders.time_ns,
-            "price": prices,
-            "quantity": lots,
-            "account": orders.accounts.array(
-                lambda name: gateway.account_id(name) if name else NO_ACCOUNT, np.int32
-            ),
-            "action": actions,
-            "side": orders.sides.array(_SIDES.__getitem__, np.int8),
-        }
-        is_whole = (prices != _NO_UNITS) & (lots > 0) & self._on_screen() & self._add_terms(gateway)
-        is_repricing = is_modify & orders.prices.where(lambda price: price is not None)
-        is_ready = is_new | self._keep_their_terms(is_new, is_modify, is_repricing)
+        lots = orders.quantities.map(lambda n: n if n and 0 < n <= MAX_QUANTITY else 0)
+        self._set("price", prices)
+        self._set("quantity", lots)
+        self._set(
+            "account", orders.accounts.map(lambda n: gateway.account_id(n) if n else NO_ACCOUNT)
+        )
+        self._set("action", orders.actions.map(_ACTIONS.get))
+        self._set("side", orders.sides.map(_SIDES.get))
+        is_new, is_modify, is_cancel = map(orders.actions.equals, _ACTIONS)
+        is_priced = prices.where(lambda units: units is not None)
+        is_whole = is_priced & lots.where(bool) & self._on_screen() & self._add_terms(gateway)
+        is_ready = is_new | self._keep_their_terms(is_new, is_modify)
         self.is_plain: Mask = is_cancel | (is_whole & is_ready)
-        self._is_cancel = is_cancel
 
     def between(self, start: int, end: int) -> Records:
-        """The commands of some rows, whose instruments have their `books` by now."""
-        commands = np.zeros(end - start, COMMAND)
-        for name, column in self._fields.items():
-            commands[name] = column[start:end]
-        commands["order_id"] = self._orders.numbers[start:end] + np.int64(FIRST_NAMED_ORDER)
+        """The commands of a batch of rows, until the next call. Their `books` must be set."""
+        commands, orders = self._batch[: end - start], self._orders
+        for name, (values, codes) in self._fields.items():
+            commands[name] = values.take(codes[start:end])
+        commands["time_ns"] = orders.time_ns[start:end]
+        commands["order_id"] = orders.numbers[start:end] + np.int64(FIRST_NAMED_ORDER)
         if self.books.any():
-            commands["book"] = self.books.take(self._orders.instruments.codes[start:end])
+            commands["book"] = self.books.take(orders.instruments.codes[start:end])
         return commands
 
-    def _units(self, prices: Coded[Decimal | None]) -> Indices:
-        """Each price in the integers of its book, and 0 where there is none."""
+    def _set(self, field: str, column: Coded[object]) -> None:
+        values = np.array([value or 0 for value in column.values], COMMAND[field])
+        self._fields[field] = values, column.codes
 
-        def convert(pair: tuple[Decimal | None, Listing | None]) -> int:
+    def _units(self, prices: Coded[Any]) -> Coded[int | None]:
+        """Each price in the integers of its book: 0 if there is none, and None if it has none."""
+
+        def convert(pair: tuple[Decimal | None, Listing | None]) -> int | None:
             price, listing = pair
-            units = 0 if price is None or listing is None else listing.to_units(price)
-            return _NO_UNITS if units is None else units
+            return 0 if price is None or listing is None else listing.to_units(price)
 
         by_unit: dict[Decimal, Listing] = {}
         listings = self._orders.instruments.map(
             lambda each: each and by_unit.setdefault(self._listing(each).unit, self._listing(each))
         )
-        return together(prices, merged(listings)).array(convert, np.int64)
+        return together(prices, merged(listings)).map(convert)
 
     def _on_screen(self) -> Mask:
         orders = self._orders
@@ -93,15 +96,14 @@ class OrderCommands:
         )
         fits = np.ones(len(given.codes), np.bool_)
         for name in {name for fields in given.values for name, value in fields.items() if value}:
-            values = given.map(lambda fields, name=name: fields.get(name))  # type: ignore[misc]
+            values = Coded(given.codes, [fields.get(name) for fields in given.values])
             if any(isinstance(value, Decimal) for value in values.values):
-                self._fields[name] = self._units(values)  # type: ignore[arg-type]
-                fits &= self._fields[name] != _NO_UNITS
-            else:
-                self._fields[name] = values.array(lambda value: value or 0, COMMAND[name])
+                values = self._units(values)
+                fits &= values.where(lambda units: units is not None)
+            self._set(name, values)
         return fits
 
-    def _keep_their_terms(self, is_new: Mask, is_modify: Mask, is_repricing: Mask) -> Mask:
+    def _keep_their_terms(self, is_new: Mask, is_modify: Mask) -> Mask:
         """The modifies that set only a price and a size, of an order whose book and terms are sure.
 
         They are not sure if its name is used for unlike orders, or any modify changes its terms.
@@ -118,7 +120,7 @@ class OrderCommands:
         is_unsure, keeps = np.zeros((2, len(is_new)), np.bool_)
         is_unsure[first[~is_steady]] = True
         keeps[rows] = ~is_unsure[first] & pairs.where(lambda pair: _is_a_limit(pair[0]))
-        return keeps & is_repricing
+        return keeps & is_modify & orders.prices.where(lambda price: price is not None)
 
 
 def _only_repeats(given: OrderTerms, held: OrderTerms) -> bool:

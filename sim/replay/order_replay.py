@@ -8,12 +8,11 @@ import numpy as np
 
 from clearing.history import PriceHistory
 from orderbook.messages import Records
+from rulebook.coded import starts
 from rulebook.sessions import session, trade_date_of
-from sim.replay.order_commands import OrderCommands
+from sim.replay.order_commands import BATCH_MESSAGES, OrderCommands
 from sim.scenario.script import OrderColumns
 from sim.trading.gateway import FIRST_NAMED_ORDER, Gateway
-
-_BATCH_MESSAGES = 2**13  # so that a batch and its events stay in the processor's cache
 
 
 class OrderReplay:
@@ -28,12 +27,7 @@ class OrderReplay:
         self._market = gateway.market
         self._orders = orders
         self._commands = OrderCommands(orders, gateway)
-        instruments = orders.instruments
-        firsts = np.full(len(instruments.values), len(orders))
-        if len(firsts) == 1:
-            firsts[0] = 0
-        else:
-            np.minimum.at(firsts, instruments.codes, np.arange(len(orders)))
+        firsts = starts(orders.instruments.codes, len(orders.instruments.values))
         self._listed_at = {row: code for code, row in enumerate(firsts.tolist())}
 
     def continuously(self) -> Iterator[Records]:
@@ -60,7 +54,7 @@ class OrderReplay:
         """Send the messages up to that one. A book is listed when the first message names it."""
         start, instruments = self.messages, self._orders.instruments
         listings = (row for row in self._listed_at if start <= row < end)
-        for first, last in pairwise(sorted({*range(start, end, _BATCH_MESSAGES), *listings, end})):
+        for first, last in pairwise(sorted({*range(start, end, BATCH_MESSAGES), *listings, end})):
             if first in self._listed_at and (instrument := instruments[first]):
                 self._commands.books[self._listed_at[first]] = self._market.add(instrument)
             commands, done = self._commands.between(first, last), 0

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import msgspec
 
 from orderbook.order_terms import NO_TERMS, OrderTerms
-from rulebook.coded import Coded, Indices
+from rulebook.coded import Coded, Indices, first_rows
 from rulebook.contracts import Instrument
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class OrderColumns:
             time_ns=int(self.time_ns[row]),
             account=self.accounts[row],
             action=self.actions[row],
-            order_id=str(self.names[row]),
+            order_id="" if (name := self.names[row]) is None else str(name),
             instrument=self.instruments[row],
             side=self.sides[row],
             quantity=self.quantities[row],
@@ -94,11 +94,12 @@ class OrderColumns:
         return map(self.__getitem__, range(len(self)))
 
     def take(self, rows: Indices | slice) -> "OrderColumns":
-        """Some of the messages. Their numbers hold only if they are the first so many."""
+        """Some of the messages, or all in another order."""
+        if isinstance(rows, slice) and rows == slice(None):
+            return self
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        return OrderColumns(
-            **{
-                name: column.take(rows) if isinstance(column, Coded) else column[rows]
-                for name, column in columns.items()
-            }
-        )
+        taken = {
+            name: column.take(rows) if isinstance(column, Coded) else column[rows]
+            for name, column in columns.items()
+        }
+        return OrderColumns(**taken | {"numbers": first_rows(taken["numbers"], len(self))})

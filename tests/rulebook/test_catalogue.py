@@ -49,7 +49,7 @@ def test_spellings(catalogue, written, canonical):
     ("symbol", "cause"),
     [
         ("HOM", "not a symbol"),
-("HOM1", "does not show its decade"),
+        ("HOM1", "does not show its decade"),
         ("HOBBM11", "did you mean HOB"),
         ("HOM0000", "1990 to 2040"),
         ("HOM55", "1990 to 2040"),

@@ -168,7 +168,9 @@ def test_too_many_columns_and_too_many_problems(write, catalogue):
     with pytest.raises(InputError, match="columns"):
         read_prices(write("date," + "HO1," * bounds.MAX_COLUMNS), catalogue)
     rows = "".join(f"a,HOM11,x{n}\n" for n in range(2 * bounds.MAX_PROBLEMS))
-    with pytest.raises(InputError, match=r"line 2: .*'x0'.*\(2,000 rows, such as line 3: 'x1'") as caught:
+    with pytest.raises(
+        InputError, match=r"line 2: .*'x0'.*\(2,000 rows, such as line 3: 'x1'"
+    ) as caught:
         read_portfolios(write(f"account,symbol,quantity\n{rows}"), catalogue)
     assert len(caught.value.problems) == 1
     rows = "".join(f"a,HOM11,x{n}\n" for n in range(bounds.MAX_BAD_VALUES + 5))
