@@ -27,7 +27,7 @@ class Coded(Generic[T]):
     values: list[T]
 
     def __getitem__(self, row: int) -> T:
-        return self.values[self.codes[row]]
+        return self.values[int(self.codes[row])]
 
     def map(self, convert: Callable[[T], U]) -> "Coded[U]":
         return Coded(self.codes, [convert(value) for value in self.values])
@@ -140,7 +140,7 @@ def joint_keys(*columns: Coded[object]) -> tuple[Indices, int]:
         if size == 1:
             keys = column.codes
         elif len(column.values) > 1:
-            wide = code_type(size * len(column.values))
+            wide = code_type(max(size, 1) * len(column.values))
             keys = keys.astype(wide, copy=False) * len(column.values) + column.codes
         size *= len(column.values)
     return keys, size

@@ -130,7 +130,8 @@ def _contracts(text: str, listed: Listed, day: date | None) -> SymbolParts | Non
     unknown = _LETTERED.fullmatch(text)
     if unknown and unknown["code"].isalnum():  # whose decade does not matter
         month = _month(unknown, listed, day or date(2000, 1, 1))
-        return month and SymbolParts(unknown["code"], month, None, None, start_day, None, None)
+        if month is not None:
+            return SymbolParts(unknown["code"], month, None, None, start_day, None, None)
     return None
 
 

@@ -97,7 +97,7 @@ class _BarFile:
         self._columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
         is_settled = times is None or "close" not in self._columns
         names = ("open", "high", "low", rows.settlement if is_settled else "close")
-        products = merged(contracts.map(lambda each: each and each.product.code))
+        products = merged(contracts.map(lambda each: each.product.code if each else ""))
         prices = self._sound([self._prices(name, products) for name in names], days)
         volumes = table.derive(self._volume, self._columns.cells("volume"), products)
         kept = np.flatnonzero(table.good())
@@ -136,7 +136,7 @@ class _BarFile:
             raise InputError(f"{self._spec}: {_NOT_A_FUTURE}")
         return series
 
-    def _futures(self, days: Coded[date]) -> Coded[_Future]:
+    def _futures(self, days: Coded[date]) -> Coded[_Future | None]:
         """What each row's bar is of. Under a NAME, that is the file's one series or front month."""
         table, naming, given = self._table, self._rows.naming, self._given(days)
 
@@ -147,8 +147,9 @@ class _BarFile:
                 series = naming.series(name, product_is_nearby=True)
             except NotOurs:
                 return str(name)
-            is_future = isinstance(series, Contract | Nearby) and series.product.is_outright
-            return series if is_future else str(name)  # type: ignore[return-value]
+            if isinstance(series, Contract | Nearby) and series.product.is_outright:
+                return series
+            return str(name)
 
         named = naming.read(resolve, lambda: days)
         naming.check_options(named)
@@ -157,15 +158,15 @@ class _BarFile:
             return constant(given, len(table.lines))
         kind = "bars of what is not an outright future in the catalogue were left out"
         table.leave_out(named.where(lambda s: isinstance(s, str)), kind, lambda r: f"{named[r]!r}")
-        futures: Coded[_Future] = named  # type: ignore[assignment]
+        futures = named.map(lambda each: None if isinstance(each, str) else each)
         if not given:
             return futures
-        table.leave_out(
-            futures.where(lambda s: getattr(s, "product", given.product) != given.product)
-        )
+        table.leave_out(futures.where(lambda each: each and each.product != given.product))
         return futures.map(lambda each: given if each == Nearby(given.product, 1) else each)
 
-    def _contracts(self, futures: Coded[_Future], days: Coded[date]) -> Coded[Contract]:
+    def _contracts(
+        self, futures: Coded[_Future | None], days: Coded[date]
+    ) -> Coded[Contract | None]:
         def contract(future: _Future, day: date) -> Contract | str:
             calendar = self._catalogue.calendar(future.product.calendar)
             if not (calendar.covers(day) and calendar.is_business_day(day)):
@@ -178,7 +179,7 @@ class _BarFile:
         for flaw in dict.fromkeys(each for each in found.values if isinstance(each, str)):
             rows = found.equals(flaw)
             self._table.leave_out(rows, f"bars {flaw} were left out", lambda row: str(days[row]))
-        return found.map(lambda each: None if isinstance(each, str) else each)  # type: ignore[return-value]
+        return found.map(lambda each: None if isinstance(each, str) else each)
 
     def _prices(self, meaning: str, products: Coded[str]) -> Coded[Decimal | None]:
         as_cents = column_flag(f"{meaning} (cents)", self._columns.title(meaning))

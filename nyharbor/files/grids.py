@@ -26,7 +26,7 @@ from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.layouts import brokers, bulletin, databento, yfinance
 from nyharbor.files.sheet_decoder import PARQUET, TOO_LARGE, WORKBOOK
 from nyharbor.files.source import Source
-from nyharbor.files.text_rows import Body, Row, Text, body_of
+from nyharbor.files.text_rows import Body, Row, SplitText, body_of
 from rulebook.errors import InputError
 
 if TYPE_CHECKING:
@@ -73,16 +73,16 @@ def _plain_grids(spec: FileSpec, limit_rows: int) -> list[Grid]:
     if kind := _BINARY.get(head[:4]):
         return _decoded_grids(source, kind)
     if databento.is_dbn(head):
-        return [_text_grid(Text(databento.as_csv(source), "utf-8", ","))]
+        return [_text_grid(SplitText(databento.as_csv(source), "utf-8", ","))]
     encoding = source.encoding(limit_lines=limit_rows)
     for is_it, read in ((bulletin.is_bulletin, bulletin.rows), (brokers.is_xml, brokers.xml_rows)):
         if is_it(head.decode(encoding, "replace")):
             text = source.read(MAX_HELD_BYTES).decode(encoding, "replace")
             return [_held(list(read(text, source.name)), "line", ",")]
-    return [_text_grid(Text(source, encoding, mark)) for mark in _DELIMITERS]
+    return [_text_grid(SplitText(source, encoding, mark)) for mark in _DELIMITERS]
 
 
-def _text_grid(text: Text) -> Grid:
+def _text_grid(text: SplitText) -> Grid:
     return Grid(text.rows, text.body, "line", text.delimiter)
 
 

@@ -57,7 +57,7 @@ class TableHeader:
         self.matched: set[tuple[str, str]] = set()
 
     def follow(self, reading: Reading, takes: Callable[[str], bool]) -> None:
-        """Take the user's word for each column that is here and whose meaning the reader `takes`."""
+        """Take the user's word for each column here whose meaning the reader `takes`."""
         for meaning, name in reading.columns:
             column = self._named(name)
             if column is None or not (fold(meaning) == IGNORE or takes(meaning)):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple, TypeVar, cast
 
 from nyharbor.files.cells import symbol_text
@@ -113,15 +113,15 @@ class Naming:
         if (asset := columns[ASSET]) is not None:
             said[asset] = columns.keyword(ASSET).equals("option")
         for column, says_option in said.items():
-            title, cells = table.header.title(column), table.cells(column)
-            table.refuse(
-                says_option & is_future(),
-                lambda row, title=title, cells=cells: (  # type: ignore[misc]
-                    f"{named[row]} is a future, but {title} is {quoted(cells[row])}; give the "
-                    f"option's symbol, or {column_flag('right')} {column_flag('strike')}, or pass "
-                    f"{column_flag(IGNORE, title)}"
-                ),
-            )
+            table.refuse(says_option & is_future(), partial(self._is_no_option, named, column))
+
+    def _is_no_option(self, named: Coded[object], column: int, row: int) -> str:
+        title, cell = self._table.header.title(column), self._table.cells(column)[row]
+        return (
+            f"{named[row]} is a future, but {title} is {quoted(cell)}; give the option's symbol, "
+            f"or {column_flag('right')} {column_flag('strike')}, or pass "
+            f"{column_flag(IGNORE, title)}"
+        )
 
     def instrument(self, name: RowName) -> Instrument | None:
         """What a row of positions or orders names. None if its cells are empty."""
@@ -136,7 +136,7 @@ class Naming:
         return found
 
     def series(self, name: RowName, *, product_is_nearby: bool = False) -> Series | Product:
-        """What a row of prices or bars is of. A product stands for any contract that is computed."""
+        """What a row of prices or bars is of. A product stands for any computed contract."""
         if not (name.texts or name.month):
             raise InputError("a symbol is needed")
         product = next(filter(None, map(name.catalogue.find_product, name.texts)), None)

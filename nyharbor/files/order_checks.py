@@ -29,9 +29,9 @@ def check_messages(table: InputTable, orders: OrderColumns) -> None:
         *(orders.accounts, orders.instruments, orders.sides, orders.quantities),
         *(orders.prices, orders.counterparties, orders.executed_ns),
     )
-    filled = np.zeros(len(orders), np.uint8)
+    filled = np.zeros(len(orders), np.int8)
     for bit, column in enumerate(cells):
-        filled |= column.array(lambda value, bit=bit: (value not in (None, "")) << bit, np.uint8)  # type: ignore[misc]
+        filled |= column.where(lambda value: value not in (None, "")).view(np.int8) * (1 << bit)
     kinds = [{c for bit, c in enumerate(_CELLS) if n >> bit & 1} for n in range(2 ** len(_CELLS))]
     table.derive(_check, orders.actions, orders.terms, orders.venues, Coded(filled, kinds))
     if orders.names.null_count():

@@ -90,10 +90,11 @@ def _checked(
     differs = (column.codes != placed.codes) & column.where(bool)
     for row in np.flatnonzero(differs).tolist():
         given, earlier = (getattr(each[row], "symbol", each[row]) for each in (column, placed))
+        name, place = quoted(str(orders.names[row])), f"{table.place} {orders.lines[first[row]]}"
         table.findings.refuse(
             table.place,
             int(orders.lines[row]),
-            f"the {what} is {given}, and that of order {quoted(str(orders.names[row]))} is {earlier} "
-            f"({table.place} {orders.lines[first[row]]}); to change it, cancel and send a new order",
+            f"the {what} is {given}, and that of order {name} is {earlier} ({place}); "
+            "to change it, cancel and send a new order",
         )
     return placed

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from orderbook.order_terms import TERMS, OrderTerms, ValueKind, parse_terms, wit
 from rulebook.catalogue import Catalogue
 from rulebook.clock import from_ns
 from rulebook.coded import Coded, Indices, constant, merged
-from sim.scenario.script import OrderColumns
+from sim.scenario.script import ActionWord, OrderColumns, SideWord, VenueWord
 
 _OTHER_TERM_NAMES = {
     "tif": "timeinforce duration",
@@ -131,15 +131,15 @@ def _messages(columns: Columns, catalogue: Catalogue) -> OrderColumns:
         lines=table.lines,
         time_ns=time_ns,
         accounts=merged(accounts) if "account" in columns else constant(_DEFAULT_ACCOUNT, rows),
-        actions=actions,  # type: ignore[arg-type]
+        actions=cast(Coded[ActionWord], actions),
         names=names,
         numbers=firsts,
         instruments=merged(instruments),
-        sides=merged(columns.keyword(SIDE)),  # type: ignore[arg-type]
+        sides=cast(Coded[SideWord | None], merged(columns.keyword(SIDE))),
         quantities=read_lots(columns, "quantity", numbers, instruments),
         prices=prices,
         terms=_terms(columns, dates, numbers, actions, prices, instruments),
-        venues=merged(columns.parse("venue", keyword(_VENUES, "globex"))),  # type: ignore[arg-type]
+        venues=cast(Coded[VenueWord], merged(columns.parse("venue", keyword(_VENUES, "globex")))),
         counterparties=columns.parse("counterparty", optional(cells.name)),
         executed_ns=_executed(columns, dates, time_ns),
     )

@@ -161,7 +161,7 @@ def _contracts(
             if is_statement:
                 return str(name)
             raise
-        return instrument and name.catalogue.contract(instrument.symbol)
+        return name.catalogue.contract(instrument.symbol) if instrument else None
 
     kind = "positions that are not in the catalogue were left out, and have no margin here"
     is_other = columns.keyword(ASSET).equals("other")
@@ -265,7 +265,9 @@ def _portfolios(
     rows = np.flatnonzero(totals)
     rows = rows[np.argsort(accounts.codes[rows], kind="stable")]
     ends = np.cumsum(np.bincount(accounts.codes[rows], minlength=len(accounts.values))).tolist()
-    symbols = Coded(contracts.codes[rows], [c and c.symbol for c in contracts.values]).tolist()
+    symbols = Coded(
+        contracts.codes[rows], [c.symbol if c else "" for c in contracts.values]
+    ).tolist()
     sizes, named = totals[rows].tolist(), set(accounts.take(kept).values)
     return {
         account: Portfolio(dict(zip(symbols[start:end], sizes[start:end], strict=True)))

@@ -32,7 +32,7 @@ def read_cme(table: InputTable, found: FilePrices) -> None:
         for name in (*_NAMES.split(), "priorsettle", "ptchg", "putcall")
     )
     symbols = table.cells(code).map(lambda text: fold(text).upper())
-    products = together(symbols, table.cells(title)).map(lambda p: _product(*p, catalogue))
+    products = together(symbols, table.cells(title)).map(lambda p: _product(p[0], p[1], catalogue))
     table.leave_out(~products.where(bool) | table.cells(right).where(bool))
     dates = Dates(table, dated, usual_order="mdy")
     price = Numbers(table, settle, prior, change).price_or_blank

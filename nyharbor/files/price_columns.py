@@ -232,7 +232,8 @@ def _pick(tables: Sequence[InputTable], spec: FileSpec, catalogue: Catalogue) ->
     listed = "; ".join(map(str, (matches or columns)[:30]))
     raise InputError(
         f"{spec.path}: {cause}; pick one by its key or words of its name, as in "
-        f"{spec.naming(spec.name or '', 'KEY')}, or with {column_flag('settle')}. There are: {listed}"
+        f"{spec.naming(spec.name or '', 'KEY')}, or with {column_flag('settle')}. "
+        f"There are: {listed}"
     )
 
 

@@ -77,7 +77,7 @@ def _targets(table: InputTable, names: Coded[_Named], found: FilePrices) -> Code
     def target(named: _Named, source: str) -> Target | None:
         is_given = source in ("file", "published")
         precedence = Precedence.EXACT if is_given else Precedence.REPEATED
-        return named[1] and found.target(named[1], source=source, precedence=precedence)
+        return found.target(named[1], source=source, precedence=precedence) if named[1] else None
 
     def example(row: int) -> str:
         return quoted(names[row][0])

@@ -1,4 +1,4 @@
-"""The rows under a header, read a column at a time. Only rows that fail are looked at one by one."""
+"""The rows under a header, read a column at a time. Only those that fail are seen singly."""
 
 import re
 from collections.abc import Callable

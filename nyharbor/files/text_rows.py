@@ -51,7 +51,7 @@ def body_of(rows: Iterable[Row], width: int) -> Body:
 
 
 @dataclass(frozen=True)
-class Text:
+class SplitText:
     """A text file, and one way to split it."""
 
     source: Source

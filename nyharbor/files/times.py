@@ -2,7 +2,7 @@
 
 import re
 from datetime import date, time, timedelta, tzinfo
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -67,7 +67,8 @@ def _together(
         digits = len(parts["clock"].partition(".")[2])
         if digits in (0, 3, 6, 9) and len(parts["clock"]) > 5:
             spelling = f"%Y-%m-%d{example[10]}%H:%M:%S" + f".%{digits}f" * bool(digits)
-            read = text.str.to_datetime(spelling, time_unit="us" if digits < 9 else "ns", strict=False, cache=False)  # fmt: skip
+            unit: Literal["us", "ns"] = "us" if digits < 9 else "ns"
+            read = text.str.to_datetime(spelling, time_unit=unit, strict=False, cache=False)
             if read.null_count() < len(read) // 100:
                 return _of_datetimes(read, dates.zone)
     return _of_parts(text, dates, days)
@@ -130,7 +131,7 @@ def _of_parts(text: "pl.Series", dates: Dates, days: Coded[date | str] | None) -
 
 
 def _from_wall(wall_ns: Indices, zone: tzinfo) -> Indices:
-    """From what a zone's clocks show, which may be overwritten. Each hour's offset is found once."""
+    """From what a zone's clocks show, which may be overwritten. An hour's offset is found once."""
     first, last = int(wall_ns.min()) // HOUR_NS, int(wall_ns.max()) // HOUR_NS
 
     def offset_ns(hour: int) -> int:

@@ -33,7 +33,8 @@ def check_strikes(
     """Warn of strikes far from their underlying, and refuse those that must be in cents."""
     pricer = Pricer(catalogue, history, missing="carry")
     values: dict[tuple[Contract, ...], Decimal | None] = {}
-    far, refused = [], []
+    far: list[str] = []
+    refused: list[str] = []
     for option in sorted({each for each in contracts if each.is_option}):
         if option.underlying not in values:
             values[option.underlying] = None
@@ -43,9 +44,8 @@ def check_strikes(
         if value is None or strike is None or not _is_far(option, strike, value):
             continue
         text = f"{option.symbol}, with its underlying at {value}{_offer(option, strike, value)}"
-        is_cents = abs(strike) >= max(
-            CEILINGS.get(option.product.unit, 0), _IMPOSSIBLY_FAR * abs(value)
-        )
+        ceiling = Decimal(CEILINGS.get(option.product.unit, 0))
+        is_cents = abs(strike) >= max(ceiling, _IMPOSSIBLY_FAR * abs(value))
         (refused if is_cents else far).append(text)
     if refused:
         raise InputError(f"a strike cannot be so far from its underlying: {_listed(refused)}")
@@ -114,8 +114,9 @@ def check_bars(
             doubts += [f"{contract.symbol}: {each}" for each in off]
     if problems:
         raise InputError(
-            f"the bars disagree with the prices: {_listed(problems)}. They may be back-adjusted, or "
-            "of another month; give unadjusted bars under their own symbol, as in --bars HON13=FILE"
+            f"the bars disagree with the prices: {_listed(problems)}. They may be back-adjusted, "
+            "or of another month; give unadjusted bars under their own symbol, as in "
+            "--bars HON13=FILE"
         )
     if doubts:
         _warn(f"a settlement is outside the range of its day's bars: {_listed(doubts)}")

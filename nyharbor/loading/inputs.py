@@ -126,7 +126,8 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     code = [spec.code for spec in specs]
     if ":" in scenario.margin.model:
         code.append(scenario.margin.model)
-    others = [*as_list(source.path), *scenario.products, *(split_spec(spec)[0] for spec in code)]
+    others = [*as_list(source.path), *scenario.products]
+    others += [str(split_spec(spec)[0]) for spec in code]
     read = [*map(FileSpec, others), *(spec for each in tables for spec in each)]
     return Loaded(source.name, inputs, spec_hashes(read))
 

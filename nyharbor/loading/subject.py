@@ -20,10 +20,12 @@ _NO_DATES = dict.fromkeys(("start", "end"), date(2020, 1, 2))
 
 def subject_name(subject: TableFile | None, positions: TableFile | None) -> str:
     """What the results are named after."""
-    given = next((each for each in (subject, positions) if not is_absent(each)), EXAMPLE)
-    return (
-        "positions" if is_frame(given) else Path(one_spec(given, "subject").path).name.split(".")[0]
-    )
+    given = positions if is_absent(subject) else subject
+    if given is None or is_absent(given):
+        return EXAMPLE
+    if is_frame(given):
+        return "positions"
+    return Path(one_spec(given, "subject").path).name.split(".")[0]
 
 
 def read_subject(subject: TableFile | None, request: Request) -> Subject:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from decimal import Decimal
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 
@@ -98,8 +98,9 @@ class OrderColumns:
         if isinstance(rows, slice) and rows == slice(None):
             return self
         columns = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken = {
+        taken: dict[str, Any] = {
             name: column.take(rows) if isinstance(column, Coded) else column[rows]
             for name, column in columns.items()
         }
-        return OrderColumns(**taken | {"numbers": first_rows(taken["numbers"], len(self))})
+        taken["numbers"] = first_rows(taken["numbers"], len(self))
+        return OrderColumns(**taken)

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.mbo import MboFile
 from nyharbor.files.source import zstd
 from orderbook.engine import create_engine

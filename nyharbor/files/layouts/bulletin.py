@@ -29,9 +29,7 @@ def rows(text: str, origin: str) -> Iterator[Row]:
         _warn(f"{origin}: the bulletin has no END OF REPORT, so it may be cut short")
         text = text[: text.rfind("\n")]
     if "FINAL" not in title[1]:
-        _warn(
-            f"{origin}: the bulletin is not marked FINAL, so its settlements may be the day before's"
-        )
+        _warn(f"{origin}: the bulletin is not marked FINAL, so its prices may be the day before's")
     day = f"20{title[4]}-{title[2]}-{title[3]}"
     ends = [columns.end(group) - columns.start() for group in (1, 2, 3)]
     yield 1, [*_NAMES.split(","), "TRADEDATE"]

@@ -31,7 +31,7 @@ def as_csv(source: Source) -> Source:
             )
         if data[start:] and not _is_whole(data[start:]):
             raise DBNError("its records are not all of one kind and length")
-        transcoder = Transcoder(text, Encoding.CSV, Compression.NONE)
+        transcoder = Transcoder(text, Encoding("csv"), Compression("none"))
         transcoder.write(data)
         transcoder.flush()
     except InputError:
