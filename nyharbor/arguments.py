@@ -5,49 +5,70 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import TypeVar, overload
+from typing import TypeVar, cast, overload
 
 from rulebook.errors import InputError
 
 _Result = TypeVar("_Result")
 
 _PATH = (str, os.PathLike)
-# For each kind of argument: its names, its types, and how to ask for one.
-_KINDS: tuple[tuple[str, tuple[type, ...], str], ...] = (
-    ("scenario name source folder out settings baseline", _PATH, "a name or a path"),
-    ("date_order time_zone bar_stamp missing engine cluster", (str,), "text"),
-    ("seed seeds messages paths days workers repeats", (Integral,), "a whole number"),
-    ("volatility buffer stress_weight", (Real, Decimal), "a number"),
-    ("columns changes traders vary", (Mapping,), "a dictionary"),
-    ("progress", (Callable,), "a function"),  # type: ignore[assignment]
-)
-_LISTS = {
-    **dict.fromkeys(
-        ("symbols", "shocks", "workloads", "engines"), ((str,), "text, or a list of texts")
-    ),
-    "products": (_PATH, "the path of a TOML file, or a list of them"),
-}
-_TYPES = {name: (types, wanted) for names, types, wanted in _KINDS for name in names.split()}
 _NEEDED = frozenset(("name", "source", "folder", "symbols"))
+# These become a scenario's keys, and are checked there as if they were typed.
+_MAY_BE_TEXT = frozenset(("seed", "messages", "buffer", "stress_weight"))
+
+
+def _is(*types: type) -> Callable[[object], bool]:
+    return lambda value: isinstance(value, types)
+
+
+def _is_one_or_many(*types: type) -> Callable[[object], bool]:
+    def fits(value: object) -> bool:
+        if isinstance(value, (*types, Iterator)):  # to look into an iterator would use it up
+            return True
+        is_list = isinstance(value, Iterable) and not hasattr(value, "columns")
+        return is_list and all(map(_is(*types), cast(Iterable[object], value)))
+
+    return fits
+
+
+def _is_dictionary(value: object) -> bool:
+    if isinstance(value, Mapping):
+        return all(isinstance(key, str) for key in value)
+    return isinstance(value, list | tuple) and not value
+
+
+def _is_switch(value: object) -> bool:
+    return isinstance(value, Integral) or type(value).__name__.startswith("bool")  # numpy's
+
+
+# For each kind of argument: its names, its test, and how to ask for one.
+_KINDS: tuple[tuple[str, Callable[[object], bool], str], ...] = (
+    ("scenario name source folder out settings baseline", _is(*_PATH), "a name or a path"),
+    ("date_order time_zone bar_stamp missing engine cluster", _is(str), "text"),
+    ("seed seeds messages paths days workers repeats", _is(Integral), "a whole number"),
+    ("volatility buffer stress_weight", _is(Real, Decimal), "a number"),
+    ("columns changes traders vary", _is_dictionary, "a dictionary whose keys are text"),
+    ("parquet by_position explain backtest floor", _is_switch, "True or False"),
+    ("progress", lambda value: callable(value) or value is False, "a function"),
+    ("symbols shocks workloads engines", _is_one_or_many(str), "text, or a list of texts"),
+    ("products", _is_one_or_many(*_PATH), "the path of a TOML file, or a list of them"),
+)
 
 
 def check_types(arguments: Mapping[str, object]) -> None:
     """Refuse a public function's arguments of the wrong type. The readers check their own."""
-    problems = []
-    for name, value in arguments.items():
-        types, wanted = _TYPES.get(name) or _LISTS.get(name) or ((object,), "")
-        items = [value]
-        if (
-            name in _LISTS
-            and not isinstance(value, (*types, bytes))
-            and isinstance(value, Iterable)
-        ):
-            items = [] if isinstance(value, Iterator) else list(value)
-            items = [value] if hasattr(value, "columns") else items
-        elif isinstance(value, Mapping) and not all(isinstance(key, str) for key in value):
-            problems.append(f"the keys of {name} must be text")
-        if (value is not None or name in _NEEDED) and not all(isinstance(i, types) for i in items):
-            problems.append(f"{name} is of the type {type(value).__name__}; give {wanted}")
+    given = {
+        name: value
+        for name, value in arguments.items()
+        if (value is not None or name in _NEEDED)
+        and not (name in _MAY_BE_TEXT and isinstance(value, str))
+    }
+    problems = [
+        f"{name} is of the type {type(given[name]).__name__}; give {wanted}"
+        for names, fits, wanted in _KINDS
+        for name in names.split()
+        if name in given and not fits(given[name])
+    ]
     if problems:
         raise InputError(problems)
 

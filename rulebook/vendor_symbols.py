@@ -171,7 +171,7 @@ def _in_decade(text: str, number: int, digit: int, day: date | None) -> Month:
     if day is None:
         raise InputError(
             f"{text} does not show its decade, and there is no date to take it from; "
-            "write the year with two digits, as in HON13, or give the date"
+            "write the year with two digits, as in HON13, or give the `date` option"
         )
     earliest = Month.of(day) - _MONTHS_EXPIRED
     month = Month(earliest.year + (digit - earliest.year) % 10, number)

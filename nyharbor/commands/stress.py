@@ -106,7 +106,7 @@ def stress(
         changes=changes or {},
         reading=Reading.of(date_order, columns, time_zone, bar_stamp),
         held_on=as_of,
-        is_held_at_last_prices=not (as_of or first),
+        window_start=first,
     )
     report = progress or (lambda _share, _doing: None)
     folder = None if out is None else Path(out).expanduser().resolve()

@@ -111,4 +111,6 @@ class TableHeader:
         for same in (str, str.casefold, fold):
             if same(name) and same(name) in (spelt := list(map(same, titles))):
                 return spelt.index(same(name))
-        return None
+        is_all_names = all(label[:1].isalpha() for label in self.labels)  # and so no row of data
+        is_a_place = name.isdecimal() and 0 < int(name[:9]) <= len(titles)
+        return int(name[:9]) - 1 if is_all_names and is_a_place else None

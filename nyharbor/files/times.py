@@ -69,7 +69,8 @@ def _together(
             spelling = f"%Y-%m-%d{example[10]}%H:%M:%S" + f".%{digits}f" * bool(digits)
             unit: Literal["us", "ns"] = "us" if digits < 9 else "ns"
             read = text.str.to_datetime(spelling, time_unit=unit, strict=False, cache=False)
-            if read.null_count() < len(read) // 100:
+            has_leap_second = text.str.contains(":60", literal=True).any()  # which polars allows
+            if read.null_count() < len(read) // 100 and not has_leap_second:
                 return _of_datetimes(read, dates.zone)
     return _of_parts(text, dates, days)
 

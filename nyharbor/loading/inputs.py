@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from clearing.history import PriceHistory
 from clearing.margin.model import MarginModel
 from nyharbor.arguments import read_day
 from nyharbor.files.bars import read_bars
@@ -36,6 +37,7 @@ from nyharbor.loading.cross_checks import check_bars, check_strikes
 from nyharbor.loading.margin_model import resolve_model
 from orderbook.engine import create_engine
 from orderbook.limit_settings import rule_set_on
+from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from sim.scenario.inputs import Inputs
@@ -44,6 +46,8 @@ from sim.scenario.schema import Scenario, TraderSpec
 from sim.traders.trader import Trader
 
 FilePath = str | os.PathLike[str]
+
+_YEARS_IN_ONE_DECADE = 5  # which leaves four for the months that are held
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,7 +76,7 @@ class Request:
     changes: Mapping[str, object] = field(default_factory=dict)
     reading: Reading = field(default_factory=Reading)
     held_on: datetime.date | None = None
-    is_held_at_last_prices: bool = False
+    window_start: datetime.date | None = None
 
 
 @dataclass(frozen=True)
@@ -98,8 +102,8 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     history = read_prices(tables.prices, catalogue, reading)
     day: datetime.date | None = scenario.start
     if is_undated:
-        day = last_day(history, catalogue) if request.is_held_at_last_prices else request.held_on
-    catalogue = catalogue.on(day)
+        day = request.held_on or (None if request.window_start else last_day(history, catalogue))
+    catalogue = catalogue.on(day or _day_for_decades(request.window_start, history, catalogue))
     scenario.limits.check(catalogue)
     for rates in tables.margin_rates:
         margin = replace(scenario.margin, rates=read_margin_rates(rates, catalogue, reading))
@@ -122,7 +126,7 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
         history=history,
     )
     reading.check_all_matched()
-    _cross_check(inputs, held)
+    _cross_check(inputs, held, day)
     code = [spec.code for spec in specs]
     if ":" in scenario.margin.model:
         code.append(scenario.margin.model)
@@ -164,14 +168,22 @@ def _beside(folder: Path, path: str) -> str:
     return str(folder / os.path.expanduser(path))  # noqa: PTH111 - Path's raises on a bad user
 
 
-def _cross_check(inputs: Inputs, held: set[str]) -> None:
+def _day_for_decades(
+    start: datetime.date | None, history: PriceHistory, catalogue: Catalogue
+) -> datetime.date | None:
+    """A book may be of the window or of the last prices. If those are near, HON3 is one month."""
+    last = last_day(history, catalogue)
+    return start if start and last and last.year - start.year <= _YEARS_IN_ONE_DECADE else None
+
+
+def _cross_check(inputs: Inputs, held: set[str], day: datetime.date | None) -> None:
     scenario, catalogue, history = inputs.scenario, inputs.catalogue, inputs.history
     if not history.series():
         return
     traded = {each.instrument for each in inputs.orders}
     contracts = [*map(catalogue.contract, held), *(c for c in traded if isinstance(c, Contract))]
-    if catalogue.day and catalogue.calendar().covers(catalogue.day):
-        check_strikes(contracts, catalogue, history, catalogue.calendar().shift(catalogue.day, 0))
+    if day and catalogue.calendar().covers(day):
+        check_strikes(contracts, catalogue, history, catalogue.calendar().shift(day, 0))
     if inputs.bars:
         check_bars(inputs.bars, catalogue, history, scenario.start, scenario.end)
 

@@ -11,7 +11,7 @@ from sim.replay.feed import SIDES
 LETTERS = {side: letter for letter, side in SIDES.items()}
 
 
-def dbn_bytes(records, symbols=None, schema=dbn.Schema.MBO, version=3):
+def dbn_header(symbols, schema, version=3):
     days = {"start_date": date(2023, 1, 1), "end_date": date(2024, 1, 1)}
     mappings = [
         SimpleNamespace(raw_symbol=symbol, intervals=[SimpleNamespace(symbol=str(number), **days)])
@@ -26,6 +26,10 @@ def dbn_bytes(records, symbols=None, schema=dbn.Schema.MBO, version=3):
         mappings=mappings,
         version=version,
     )
+    return bytes(metadata)
+
+
+def dbn_bytes(records, symbols=None, schema=dbn.Schema.MBO, version=3):
     messages = [
         dbn.MBOMsg(
             publisher_id=0,
@@ -41,7 +45,7 @@ def dbn_bytes(records, symbols=None, schema=dbn.Schema.MBO, version=3):
         )
         for record in records
     ]
-    return b"".join(map(bytes, [metadata, *messages]))
+    return dbn_header(symbols, schema, version) + b"".join(map(bytes, messages))
 
 
 def transcoded(data, encoding="dbn", *, packed=False, pretty_px=True, pretty_ts=True):

@@ -22,6 +22,7 @@ import nyharbor
 
 RELEASE = Path(__file__).resolve().parent / "releases" / version("nyharbor")
 LISTS_WITHOUT_KEYS = {"warnings", "notes", "path"}
+ALWAYS_EMPTY = {"stress shocks --json .other_close_outs"}  # a shock has no next day
 
 # Each is stopped after two runs. The test repeats them, so they are saved beside the sweeps.
 SWEEPS = {
@@ -38,7 +39,8 @@ def record_surface():
 
 
 def _hides_keys(name, has_rows):
-    return not has_rows and name.rpartition(".")[2] not in LISTS_WITHOUT_KEYS
+    may_have_rows = not has_rows and name not in ALWAYS_EMPTY
+    return may_have_rows and name.rpartition(".")[2] not in LISTS_WITHOUT_KEYS
 
 
 def record_toml():
