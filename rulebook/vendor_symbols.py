@@ -162,8 +162,11 @@ def _month(match: re.Match[str], listed: Listed, day: date | None) -> Month | No
         return month
     with suppress(ValueError):
         last_day = date(month.year, number, int(fields["day"]))
-        if ending := month_ending_on(match["code"], last_day, listed):
-            return ending
+        product = listed.find_product(match["code"])
+        option = _option_on(product, listed) if product else None
+        for code in (match["code"], *([option.code] if option else [])):
+            if ending := month_ending_on(code, last_day, listed):
+                return ending
     raise InputError(f"{match[0]}: no month of {match['code']} has its last trading day then")
 
 

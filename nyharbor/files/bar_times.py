@@ -6,10 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from nyharbor.files.header import words_of
 from nyharbor.files.priced_rows import PricedRows
 from nyharbor.files.times import read_times
 from rulebook.calendars import Calendar
-from rulebook.clock import MINUTE_NS, from_ns, to_ns
+from rulebook.clock import HOUR_NS, MINUTE_NS, from_ns, to_ns
 from rulebook.coded import Coded, Indices, Mask, merged
 from rulebook.errors import InputError
 from rulebook.sessions import Session, session, trade_date_of
@@ -22,11 +23,18 @@ _QUARTERS_TRIED = 2_000
 def intraday_times(rows: PricedRows, calendar: Calendar) -> tuple[Indices, Coded[date]]:
     """Each bar's start and trade date. Bars that start in the daily break bring a warning."""
     table, dated, timed = rows.table, rows.columns["date"] or 0, rows.row_dates.timed
+    if rows.is_barchart and not rows.dates.is_zone_stated:
+        rows.dates.zone = ZoneInfo(_USUAL_ZONES[0])
+        table.findings.warn_later(
+            "Barchart's times were read as Chicago's; --time-zone gives another"
+        )
     stamps = read_times(table, rows.dates, *((dated, None) if timed is None else (timed, dated)))
     gaps = np.diff(np.unique(stamps[table.good()]))
     sizes, counts = np.unique(gaps, return_counts=True)
     length_ns = int(sizes[counts * 10 >= counts.max()][0]) if len(gaps) else MINUTE_NS
-    starts = stamps - length_ns * (table.reading.bar_stamp == "end")
+    words = words_of(table.header.labels[dated if timed is None else timed])
+    is_end = table.reading.bar_stamp == "end" or bool({"end", "close"}.intersection(words))
+    starts = stamps - length_ns * is_end
     hours = _Hours(calendar, length_ns)
     quarters, codes = np.unique(starts // _QUARTER_HOUR_NS, return_inverse=True)
     moments = Coded(codes, (quarters * _QUARTER_HOUR_NS).tolist())
@@ -36,6 +44,8 @@ def intraday_times(rows: PricedRows, calendar: Calendar) -> tuple[Indices, Coded
         remedy = _remedy(hours, held[:_QUARTERS_TRIED].tolist(), rows.dates.zone, length_ns)
         kind = f"bars start when the market is shut, so their times may be wrong; {remedy}"
         table.warn(is_shut, kind, lambda row: f"{from_ns(starts[row]):%a %Y-%m-%d %H:%M} New York")
+    kind = "bars run through the daily break, and each was given whole to the earlier trade date"
+    table.warn(moments.where(hours.spans_the_break), kind)
     return starts, merged(moments.map(hours.trade_date))
 
 
@@ -50,6 +60,12 @@ class _Hours:
             return trade_date_of(self._calendar, time_ns)
         except InputError:  # beyond the calendar, where no bar is kept
             return from_ns(time_ns).date()
+
+    def spans_the_break(self, start_ns: int) -> bool:
+        last_ns = start_ns + self._length_ns - 1
+        if self._length_ns <= HOUR_NS or self.trade_date(last_ns) == self.trade_date(start_ns):
+            return False
+        return not _Hours(self._calendar, 1).is_shut(last_ns)
 
     def is_shut(self, start_ns: int) -> bool:
         """Whether a bar from this instant is wholly outside the hours. Long ones span the break."""
@@ -67,8 +83,9 @@ def _remedy(hours: _Hours, stamps: list[int], zone: tzinfo, length_ns: int) -> s
     tried = {"--bar-stamp end": [stamp - length_ns for stamp in stamps]}
     for name in _USUAL_ZONES:
         other = UTC if name == "UTC" else ZoneInfo(name)
-        tried[f"--time-zone {name}"] = [to_ns(w.date(), w.time(), other) for w in walls]
+        moved = tried[f"--time-zone {name}"] = [to_ns(w.date(), w.time(), other) for w in walls]
+        tried[f"--time-zone {name} --bar-stamp end"] = [stamp - length_ns for stamp in moved]
     fitting = [flag for flag, starts in tried.items() if not any(map(hours.is_shut, starts))]
     if fitting:
-        return f"they fit the hours with {' or '.join(fitting)}"
+        return f"they fit the hours with {', or '.join(fitting)}"
     return "give their zone with --time-zone, and pass --bar-stamp end if each is a bar's end"

@@ -18,9 +18,10 @@ from nyharbor.files.meanings import CLOSE, DATE, HIGH, LOW, OPEN, date_column
 from nyharbor.files.naming import NotOurs, RowName
 from nyharbor.files.price_checks import checked_scale, on_tick
 from nyharbor.files.price_columns import wanted_series
+from nyharbor.files.price_rows import product_of_months
 from nyharbor.files.priced_rows import UNNAMED, PricedRows, guess_columns, has_settlement
 from nyharbor.files.reading import Reading, column_flag
-from nyharbor.files.series import Nearby
+from nyharbor.files.series import Nearby, is_foreign_symbol
 from nyharbor.files.trade_dates import is_weekly
 from nyharbor.files.units import PriceUnit, in_lots, price_unit, stated_unit
 from rulebook.catalogue import Catalogue
@@ -29,7 +30,7 @@ from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from sim.scenario.bars import Bar
 
-_MEANINGS = (*UNNAMED, *meanings.NAMING)
+_MEANINGS = (*UNNAMED, *meanings.NAMING, meanings.ASSET)
 _SUFFIXES = {"k": 1_000, "m": 1_000_000}
 _FAR_FROM_THE_RANGE = 0.1  # as a share of the price; a settlement may be a little outside it
 _NOT_A_FUTURE = "bars must be those of an outright future, such as HO1 or HOM11"
@@ -139,9 +140,12 @@ class _BarFile:
     def _futures(self, days: Coded[date]) -> Coded[_Future | None]:
         """What each row's bar is of. Under a NAME, that is the file's one series or front month."""
         table, naming, given = self._table, self._rows.naming, self._given(days)
+        code = product_of_months(self._spec, table.header, self._catalogue)
 
         def resolve(name: RowName) -> _Future | str:
-            if given and not name.texts:
+            if code:
+                name = name._replace(product=code)
+            elif given and not name.texts:
                 return given
             try:
                 series = naming.series(name, product_is_nearby=True)
@@ -155,6 +159,10 @@ class _BarFile:
         naming.check_options(named)
         held = set(named.take(table.kept()).values)
         if given and len(held) == 1 and _is_vendors_name(*held):
+            if is_foreign_symbol(text := str(*held), given):
+                table.findings.warn_later(
+                    f"the bars of {quoted(text)} were read as {self._spec.name}"
+                )
             return constant(given, len(table.lines))
         kind = "bars of what is not an outright future in the catalogue were left out"
         table.leave_out(named.where(lambda s: isinstance(s, str)), kind, lambda r: f"{named[r]!r}")

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Callable, Sequence
+from difflib import get_close_matches
 from functools import cache, partial
 from typing import TypeVar
 
 from nyharbor.files import keywords
-from nyharbor.files.findings import quoted, suggestion
+from nyharbor.files.findings import quoted
 from nyharbor.files.header import Meaning, words_of
 from nyharbor.files.keywords import ASSET, DETAIL, FIELD, RIGHT, SIDE, UNIT, kinds_of
 from nyharbor.files.reading import IGNORE, column_flag
@@ -27,10 +28,16 @@ _WHAT_KIND_SAYS = {
 _ANY_TEXT = frozenset(("account", "member", "counterparty", "order_id", "self_match_id"))
 _NUMERIC = frozenset(("quantity", "long", "short"))
 # Under one of these names, sides or rights are no surprise.
-_USUAL_NAME = re.compile(r"type|action|pos|side|long|short|buy|sell|put|call|class|kind|level|unit")
+_USUAL_NAME = re.compile(
+    r"(type|action|pos|ition|side|long|short|buy|sell|put|call|class|kind|level|units?|or|of|"
+    r"detail|trade|trading|order|transaction|option|instrument)+"
+)
+_OTHER_PARTY = frozenset(("contra", "counterparty", "cpty", "opposite", "their", "aggressor"))
+_OF_THE_PRICE = frozenset(("price", "px", "quote", "quoted", "pricing"))
 _YES_OR_NO = frozenset(("true", "false", "yes", "no", "y", "n", "t", "f", "x", "0", "1"))
 _SIDE_OR_RIGHT = frozenset(("short", "long", "buy", "sell", "put", "call", "sold", "bought"))
 _FEW_VALUES = 50
+_CLOSE = 0.8
 
 
 class Columns:
@@ -87,6 +94,10 @@ class Columns:
         if meaning:
             self._found[meaning] = column
 
+    def forget(self, meaning: str) -> None:
+        """Its column stays accounted for."""
+        self._found.pop(meaning, None)
+
     def move(self, meaning: str, to: str) -> None:
         self._found[to] = self._found.pop(meaning)
 
@@ -113,19 +124,27 @@ class Columns:
             if column not in self._taken and SIDE in self._meanings:
                 self._check_flags(column)
 
-    def name_the_rest(self, harmless: str) -> None:
+    def refuse_cells(self, words: str, problem: str) -> None:
+        """Refuse the table if a cell of an unused column is one of these words."""
+        for column in self.unused():
+            for text in self.values(column):
+                if text.casefold() in words.split():
+                    self.refuse(column, f"has {quoted(text)}, {problem}", None)
+
+    def name_the_rest(self, harmless: str, remark: str = "") -> None:
         header = self.table.header
-        names = [name for each in self._meanings.values() for name in each.names.split()]
+        lacking = [name for name in self._meanings if name not in self]
         if unknown := self.unknown(harmless):
-            hints = (suggestion(header.names[column], names) for column in unknown)
+            hints = (get_close_matches(header.names[n], lacking, 1, _CLOSE) for n in unknown)
             listed = ", ".join(
-                quoted(header.title(column)) + f": {hint}" * hint.endswith("?")
+                quoted(header.title(column)) + "".join(f": did you mean {n!r}?" for n in hint)
                 for column, hint in zip(unknown[:_FEW_VALUES], hints, strict=False)
             )
             first = header.title(unknown[0])
             self.table.findings.warn_later(
-                f"columns that are not known were left out ({listed}); give one its meaning "
-                f"with {column_flag('MEANING', first)}, or pass {column_flag(IGNORE, first)}"
+                f"columns that are not known were left out ({listed}){remark}; give one its "
+                f"meaning with {column_flag('MEANING', first)}, or pass "
+                f"{column_flag(IGNORE, first)}"
             )
 
     def refuse(self, column: int, problem: str, meaning: str | None) -> None:
@@ -162,7 +181,11 @@ class Columns:
         if meaning in _ANY_TEXT:
             return True
         values = self.values(column)
+        if meaning in _NUMERIC and any("$" in text for text in values):
+            return False
         has_digits = [any(map(str.isdigit, text)) for text in values]
+        if meaning == UNIT and self._is_the_prices_unit(column):
+            return False
         if meaning == UNIT:
             return not values or not all(has_digits) or UNIT in self._kinds(column)
         if values and all(has_digits):
@@ -175,9 +198,20 @@ class Columns:
             return False
         return not kinds or meaning in kinds or (meaning == RIGHT and kinds == {ASSET})
 
+    def _is_the_prices_unit(self, column: int) -> bool:
+        """2,000 lots that are priced by the barrel are not 2,000 barrels."""
+        words = words_of(self.table.header.labels[column])
+        return "quantity" in self._meanings and bool(_OF_THE_PRICE.intersection(words))
+
     def _by_values(self, column: int, kind: str) -> None:
         header, values = self.table.header, self.values(column)
-        is_usual = bool(_USUAL_NAME.search(header.names[column]))
+        is_usual = bool(_USUAL_NAME.fullmatch(header.names[column]))
+        if kind == UNIT and self._is_the_prices_unit(column):
+            return
+        if kind == SIDE and _OTHER_PARTY.intersection(words_of(header.labels[column])):
+            if SIDE not in self:
+                self.refuse(column, "seems to hold the other party's side", SIDE)
+            return
         if kind in (SIDE, RIGHT) and not keywords.is_sure(kind, values):
             letters = {text.casefold() for text in values}
             if kind == RIGHT and "strike" not in self and "p" not in letters:
@@ -185,7 +219,8 @@ class Columns:
             if letters == {"s"} and kind not in self and not is_usual:
                 self.refuse(column, "holds 'S', which may be short", kind)
         if kind not in self._meanings:
-            if kind in (SIDE, RIGHT):
+            is_a_mark = "indicator" in header.names[column] and not keywords.is_sure(kind, values)
+            if kind in (SIDE, RIGHT) and not is_a_mark:  # CME marks a high that was a bid
                 self.refuse(column, f"holds {_WHAT_KIND_SAYS[kind]}, which this file cannot", None)
         elif kind not in self or not self.values(self._found[kind]):
             self.use(column, kind)
@@ -215,7 +250,7 @@ class Columns:
         values = {text.casefold() for text in self.values(column)}
         words = set(words_of(self.table.header.labels[column]))
         if values <= _YES_OR_NO and words & _SIDE_OR_RIGHT and "margin" not in words:
-            self.refuse(column, "says yes or no, where words such as buy and sell are needed", None)
+            self.refuse(column, "says yes or no; write words such as buy and sell", None)
         is_signs = values <= {"1", "+1", "-1", "+", "-"} and (values > {"-"} or "-1" in values)
         if is_signs and SIDE not in self and "delta" not in words:
             self.refuse(column, "holds signs", SIDE)

@@ -7,12 +7,13 @@ from datetime import UTC, date, time, timedelta, tzinfo
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from nyharbor.files.findings import quoted
-from nyharbor.files.header import words_of
-from nyharbor.files.reading import ZONE_WORDS
+from nyharbor.files.header import bracketed, words_of
+from nyharbor.files.meanings import ZONE
+from nyharbor.files.reading import IGNORE, column_flag
 from nyharbor.files.table import InputTable
+from nyharbor.files.zones import find_zone, may_be_a_zone, zone_in_name
 from rulebook.clock import HOUR_NS, MINUTE_NS, NEW_YORK, SECOND_NS, from_ns, to_ns
 from rulebook.errors import InputError
 from rulebook.months import MONTH_LETTERS, Month, month_number
@@ -20,7 +21,7 @@ from rulebook.months import MONTH_LETTERS, Month, month_number
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cst": -6, "cdt": -5}
 _CLOCK = re.compile(
     r"(?:^|(?<=[ t_-]))(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)? ?(?:([ap])\.?m\.?)? ?"
-    rf"(?:({'|'.join(_ZONE_HOURS)}|et|ct)|(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)?$"
+    rf"(?:({'|'.join(_ZONE_HOURS)}|et|ct|[a-z]+/[a-z_]+)|(?:utc|gmt)?([-+])(\d\d):?(\d\d)?)?$"
 )
 _COMPACT_CLOCK = re.compile(r"(\d{8}|\d{4}-\d\d-\d\d)[ t;_-]?(\d\d)(\d\d)(\d\d)?(?: (\d{7}))?")
 _BARE_CLOCK = re.compile(r"\d{1,6}")
@@ -95,10 +96,33 @@ class Dates:
         self._given_order = table.reading.date_order
         self._usual_order = usual_order
         self._day_of = lru_cache(maxsize=256)(self._parse_day)
-        words = [w for column in self._columns[:2] for w in words_of(table.header.notes[column])]
-        named = [ZoneInfo(ZONE_WORDS[word]) for word in words if word in ZONE_WORDS]
-        self._stated_zone = next(iter(named), UTC if "ts" in words else table.reading.zone)
-        self.zone: tzinfo = self._stated_zone or NEW_YORK
+        stated_zone = self._zone_of_file() or table.reading.zone
+        self.is_zone_stated = stated_zone is not None
+        self.zone: tzinfo = stated_zone or NEW_YORK
+
+    def _zone_of_file(self) -> tzinfo | None:
+        """From a column of zones, or the name of the dates' or the times' column."""
+        table, header = self._table, self._table.header
+        if (own := header.find(ZONE)) is not None and (texts := table.sample(own)):
+            zones = {find_zone(text[:_LONGEST]) for text in texts}
+            if len(zones) > 1 or None in zones:
+                title = header.title(own)
+                table.refuse_table(
+                    f"{quoted(title)} must hold one known time zone; put each time's offset after "
+                    f"it, or pass --time-zone and {column_flag(IGNORE, title)}"
+                )
+            return zones.pop()
+        for column in self._columns[:2]:
+            name = header.notes[column]
+            if zone := zone_in_name(name, words_of(name), bracketed(name)):
+                return zone
+            is_timed = any(":" in text for text in table.sample(column)) if "(" in name else False
+            if is_timed and may_be_a_zone(bracketed(name)) and not table.reading.zone:
+                table.findings.warn_later(
+                    f"times under {quoted(name)} were read as New York's; if they are not, pass "
+                    "--time-zone"
+                )
+        return None
 
     def day(self, text: str) -> date:
         """The date as it is written. A time of day beside it is ignored."""
@@ -139,7 +163,7 @@ class Dates:
     def _local(self, day: date, clock_ns: int) -> Stamp:
         hour, within_ns = divmod(clock_ns, HOUR_NS)
         time_ns = _hour_ns(day, hour, self.zone) + within_ns
-        return Stamp(day, clock_ns, time_ns, self._stated_zone is not None)
+        return Stamp(day, clock_ns, time_ns, self.is_zone_stated)
 
     def _with_clock(self, day: date, clock: re.Match[str]) -> Stamp:
         hours, minutes, seconds, fraction, half, zone, sign, zone_hours, zone_minutes = (
@@ -152,11 +176,13 @@ class Dates:
             hour = hour % 12 + (12 if half == "p" else 0)
         within_ns = minute * MINUTE_NS + second * SECOND_NS + int((fraction or "").ljust(9, "0"))
         clock_ns = hour * HOUR_NS + within_ns
-        if zone in ("et", "ct"):
-            time_ns = _hour_ns(day, hour, ZoneInfo(ZONE_WORDS[zone])) + within_ns
-            return Stamp(day, clock_ns, time_ns, True)
+        if zone and zone not in _ZONE_HOURS:
+            if (named := find_zone(zone)) is None:
+                raise InputError(f"{quoted(zone)} is not a time zone")
+            return Stamp(day, clock_ns, _hour_ns(day, hour, named) + within_ns, True)
         if zone:
             offset_ns = _ZONE_HOURS[zone] * HOUR_NS
+            self._check_season(day, hour, zone)
         elif sign:
             offset_ns = (
                 60 * int(sign + zone_hours) + int(sign + (zone_minutes or "0"))
@@ -164,6 +190,15 @@ class Dates:
         else:
             return self._local(day, clock_ns)
         return Stamp(day, clock_ns, (day - UNIX_EPOCH).days * DAY_NS + clock_ns - offset_ns, True)
+
+    def _check_season(self, day: date, hour: int, letters: str) -> None:
+        """People write EST all the year round."""
+        as_written = (day - UNIX_EPOCH).days * DAY_NS + (hour - _ZONE_HOURS[letters]) * HOUR_NS
+        if hour > 2 and _hour_ns(day, hour, find_zone(letters) or UTC) != as_written:
+            self._table.findings.warn_later(
+                f"{letters.upper()} was read as UTC{_ZONE_HOURS[letters]}, though the clocks did "
+                f"not show that then; for their time, write {letters[0].upper()}T"
+            )
 
     def month(self, text: str, year_text: str = "") -> Month:
         """A contract month: 2011-06, 201106, Jun-11, M11, its first day, or 6 and its year."""
@@ -212,6 +247,8 @@ class Dates:
         if match := _YEAR_FIRST.fullmatch(text):
             return date(int(match[1]), int(match[2] or match[4]), int(match[3] or match[5]))
         if match := _YEAR_LAST.fullmatch(text):
+            if len(match[4]) == 2 and self._is_year_first:
+                raise InputError(f"{quoted(text)} seems to start with its year; write it in full")
             first, second = int(match[1]), int(match[3])
             is_day_first = first > 12 or (
                 second <= 12 and first != second and self._is_day_first(match)
@@ -251,6 +288,14 @@ class Dates:
             kind = f"despite --date-order, dates were read {first} first, like {shown[order]}"
             self._table.findings.warn(kind, match[0])
         return order == "dmy"
+
+    @cached_property
+    def _is_year_first(self) -> bool:
+        """In 22/06/13, 22/06/14 and 22/06/15 it is the last number that counts the days."""
+        texts = self._table.columns[self._columns[0]].found(_NUMERIC_DATE) if self._columns else []
+        matches = list(filter(None, map(_YEAR_LAST.fullmatch, texts)))
+        firsts, lasts = ({int(match[group]) for match in matches} for group in (1, 4))
+        return len(lasts) > len(firsts) + 1 and max(lasts) <= 31 and min(firsts) > 1
 
     @cached_property
     def _has_times(self) -> bool:

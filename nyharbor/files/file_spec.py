@@ -89,7 +89,7 @@ def named_specs(given: TableFiles | Iterable[FileSpec], argument: str) -> list[F
     """None, one or several. A mapping's keys are the NAME, or NAME#COLUMN, of each table."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
     items: list[Any] = [] if is_absent(given) else [given]
-    if items and is_list and not is_frame(given):
+    if items and is_list and not (is_frame(given) or hasattr(given, "to_frame")):
         items = list(items[0])
     specs: list[FileSpec] = []
     for item in items:

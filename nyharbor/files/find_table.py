@@ -15,8 +15,10 @@ from nyharbor.files.table import InputTable
 from rulebook.errors import InputError
 
 _FIGURE = re.compile(r"[-+(]?\d[-\d.,:/ TZ+)]*")
+_DECIMAL = re.compile(r"\d+\.\d+")
 _DEFAULT_NAME = re.compile(r"(column_)?\d+")
 _ROWS_TO_GUESS_FROM = 50
+_LONGEST_TITLE = 1_000
 
 
 class NoSuchTable(InputError):
@@ -78,22 +80,26 @@ def find_table(spec: FileSpec, kind: TableKind, reading: Reading) -> InputTable:
 def _header(
     grid: Grid, kind: TableKind, reading: Reading, seen: list[TableHeader], origin: str
 ) -> TableHeader | None:
+    """The last row that fits before any with a figure: `Period,D` may be a title above it."""
     above: list[list[str]] = []
+    found = None
     for _, row in islice(grid.rows(), MAX_TITLE_ROWS + 1):
+        if found and any(character.isdigit() for character in "".join(row)[:_LONGEST_TITLE]):
+            break
         if any(row[MAX_COLUMNS:]):
             raise InputError(f"{origin}: more than {MAX_COLUMNS:,} columns")
-        header = TableHeader(row[:MAX_COLUMNS], above)
+        header = TableHeader(row[:MAX_COLUMNS], list(above))
         if not _is_data(header.labels):
             header.follow(reading, kind.takes)
-            if kind.fits(header):
-                return header
+            found = header if kind.fits(header) else found
         seen.append(header)
         above.append(row)
-    return None
+    return found
 
 
 def _is_data(cells: list[str]) -> bool:
-    return sum(map(bool, map(_FIGURE.fullmatch, cells))) * 3 >= max(len(cells), 1)
+    figures = list(filter(_FIGURE.fullmatch, cells))
+    return len(figures) * 3 >= max(len(cells), 1) or any(map(_DECIMAL.fullmatch, figures))
 
 
 def _without_header(
@@ -116,12 +122,13 @@ def _without_header(
     header.is_a_row = False
     header.follow(reading, kind.takes)
     data = wide[has_default_names:][:_ROWS_TO_GUESS_FROM]
-    if not kind.fits(header) and not header.told and data and (guessed := kind.guess(data)):
+    guessed = kind.guess(data) if data and not kind.fits(header) else None
+    if guessed and all(guessed[n : n + 1] == [meaning] for meaning, n in header.told.items()):
         header.told = {meaning: column for column, meaning in enumerate(guessed) if meaning}
         named = ", ".join(meaning or "not used" for meaning in guessed)
         findings.warn_as_is(
             f"there is no header, so the columns were taken as {named}; "
-            f"to say otherwise give each its number, as in {column_flag(guessed[0], '1')}"
+            f"to say otherwise give every one its number, as in {column_flag(guessed[0], '1')}"
         )
     if kind.fits(header):
         return grid, header

@@ -24,11 +24,17 @@ def frame_columns(frame: Any) -> tuple[list[list[str]], list[pl.Series]]:
     levels = [level for level in levels if level.name is None or level.name not in frame.columns]
     columns = [*levels, *(frame.iloc[:, n] for n in range(frame.shape[1]))]
     names = [
-        ["" if level.name is None else str(level.name) for level in levels]
+        [_index_name(level) for level in levels]
         + [str(name) for name in frame.columns.get_level_values(depth)]
         for depth in range(frame.columns.nlevels)
     ]
     return names, [readable(_from_pandas(column)) for column in columns]
+
+
+def _index_name(level: Any) -> str:
+    if level.name is None:
+        return "datetime" if level.dtype.kind == "M" else ""
+    return str(level.name)
 
 
 def frame_names(frame: Any) -> set[object]:

@@ -12,9 +12,25 @@ _WORD = re.compile(r"[^\W\d_]+|\d+|[$¢€£%/]")
 _CAPITAL_WITHIN = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])")
 
 
+# In brackets or not, one of these makes a column another: Qty (short), or Settle (prior day).
+_QUALIFIERS = frozenset(("long", "short", "prior", "prev", "previous", "yesterday", "old", "next"))
+_QUALIFIERS |= {"change", "chg", "diff", "adj", "adjusted", "lag", "%", "t", "bid", "ask"}
+
+
+def without_notes(text: str) -> str:
+    """A name without what stands in brackets, unless that changes its meaning."""
+
+    def kept(note: re.Match[str]) -> str:
+        words = _QUALIFIERS.intersection(words_of(note[0]))
+        is_a_key = words == {"long", "short"} or (words == {"t"} and "-" not in note[0])
+        return f" {note[0][1:-1]} " if words and not is_a_key else " "
+
+    return _BRACKETED.sub(kept, text)
+
+
 def fold(text: str) -> str:
     """A column name or a keyword without its case, spaces, punctuation and bracketed unit."""
-    plain = _BRACKETED.sub("", unicodedata.normalize("NFKC", text))
+    plain = without_notes(unicodedata.normalize("NFKC", text))
     return "".join(filter(str.isalnum, plain.casefold()))
 
 
@@ -48,7 +64,7 @@ class TableHeader:
 
     def __init__(self, cells: list[str], above: list[list[str]]) -> None:
         self.labels = [cell.strip() for cell in cells]
-        self.names = [fold(label) for label in self.labels]
+        self.names = [fold(label.replace("%", "pct")) for label in self.labels]
         self.notes = list(self.labels)
         self.above = above
         self.is_a_row = True
@@ -97,7 +113,7 @@ class TableHeader:
         return set(names.split()) <= set(self.names)
 
     def plain_words(self, column: int) -> str:
-        return " ".join(words_of(_BRACKETED.sub(" ", self.labels[column])))
+        return " ".join(words_of(without_notes(self.labels[column])))
 
     def title(self, column: int) -> str:
         """What the user calls a column: its name, or its number if it has none."""

@@ -12,8 +12,15 @@ SIDE, RIGHT, UNIT, DETAIL, ASSET, FIELD = "side", "right", "unit", "detail", "as
 # Each kind's values, with the words that can mean little else and then those that can.
 _WORDS: dict[str, dict[str, tuple[str, str]]] = {
     SIDE: {
-        "buy": ("buy long bought bot buys longs purchase purchased bto btc", "b l bid lng"),
-        "sell": ("sell short sold sld sells shorts sale sshort sto stc written", "s ask offer sh"),
+        "buy": (
+            "buy long bought bot buys longs purchase purchased bto btc kauf achat compra koop",
+            "b l bid lng",
+        ),
+        "sell": (
+            "sell short sold sld sells shorts sale sshort sto stc written verkauf vente venta "
+            "verkoop",
+            "s ask offer sh sht shrt",
+        ),
     },
     RIGHT: {"C": ("call calls", "c"), "P": ("put puts", "p")},
     DETAIL: {
@@ -23,7 +30,10 @@ _WORDS: dict[str, dict[str, tuple[str, str]]] = {
     ASSET: {
         "option": ("option options opt fop oof fsfop", "o"),
         "future": ("future futures fut", "f"),
-        "other": ("stock stocks stk equity equities bond bonds cash forex fund funds etf", "bill"),
+        "other": (
+            "stock stocks stk equity equities bond bonds cash forex fund funds etf",
+            "bill physical",
+        ),
     },
     FIELD: {
         "settle": ("settle settlement sett", ""),
@@ -43,7 +53,8 @@ _SURE = {
     for kind, values in _WORDS.items()
 }
 _KNOWN = _FILLERS.union(*_VALUES.values())
-_SIGNS = {"+": "buy", "1": "buy", "+1": "buy", "-": "sell", "-1": "sell"}
+# Signs, FIX's codes, and P for a purchase, which beside another word is a put.
+_SIDE_CODES = dict.fromkeys(("+", "1", "+1", "p"), "buy") | dict.fromkeys(("-", "-1", "2"), "sell")
 _LONGEST = 40
 
 
@@ -59,7 +70,7 @@ def kinds_of(texts: Iterable[str]) -> set[str]:
         kinds -= {FIELD, DETAIL}
     letters = {word for words in cells for word in words}
     if not kinds and cells and all(len(words) == 1 for words in cells):
-        if letters <= _VALUES[SIDE].keys():
+        if letters <= _VALUES[SIDE].keys() or letters == {"p", "s"}:
             kinds.add(SIDE)
         elif letters & _VALUES[RIGHT].keys() and letters <= {"c", "p", "f"}:
             kinds.add(RIGHT)
@@ -76,8 +87,8 @@ def is_sure(kind: str, texts: Iterable[str]) -> bool:
 
 def value_of(kind: str, text: str) -> str | None:
     """What a cell says of this kind. It may say nothing, as Future does of a right."""
-    if kind == SIDE and text in _SIGNS:
-        return _SIGNS[text]
+    if kind == SIDE and text.casefold() in _SIDE_CODES:
+        return _SIDE_CODES[text.casefold()]
     words = words_of(text[:_LONGEST])
     if " ".join(words) in _NOTHING or (kind == RIGHT and text == "0"):
         return None

@@ -15,6 +15,7 @@ from nyharbor.files.numbers import Numbers
 from nyharbor.files.reading import Reading
 from nyharbor.files.units import dollars_scale, price_unit
 from rulebook.catalogue import Catalogue
+from rulebook.coded import together
 from rulebook.errors import InputError
 from rulebook.vendor_symbols import undecorated
 
@@ -28,6 +29,7 @@ _MEANINGS = (
     Meaning("announced", "announced noticedate"),
     Meaning("initial", "initial initialmargin init"),
     meanings.CURRENCY,
+    meanings.UNIT,
 )
 _KIND = TableKind(
     expected="the columns product, date and maintenance, and perhaps initial",
@@ -44,6 +46,9 @@ def read_margin_rates(
     table = find_table(one_spec(file, "margin_rates"), _KIND, reading or Reading())
     columns = Columns(table, _MEANINGS)
     columns.judge_by_values()
+    columns.refuse_cells(
+        "spread spreads intra inter calendar", "but a rate is for one outright lot"
+    )
     columns.name_the_rest(meanings.HARMLESS)
     day = Dates(table, columns["date"], columns["announced"]).day
     numbers = Numbers(table, columns["maintenance"], columns["initial"])
@@ -51,11 +56,15 @@ def read_margin_rates(
     products = names.map(lambda name: name and catalogue.find_product(undecorated(name)))
     rates: dict[tuple[str, date], MarginRate] = {}
 
-    def dollars(meaning: str, amount: Decimal, currency: str) -> Decimal:
-        note = columns.note(meaning)
+    def dollars(meaning: str, amount: Decimal, code: str, unit: tuple[str, str]) -> Decimal:
+        note, product = " ".join((columns.note(meaning), *unit)).strip(), catalogue.product(code)
         if "%" in note or price_unit(note).per:
             raise InputError(f"{note}: give the margin in dollars for each lot")
-        return amount * dollars_scale(note, currency)
+        amount *= dollars_scale(note)
+        if 0 < amount < product.tick * product.size:
+            kind = "rates of under one tick were taken as they are, in dollars for each lot"
+            table.findings.warn(kind, f"{amount} for {code}")
+        return amount
 
     def add(
         code: str,
@@ -63,10 +72,10 @@ def read_margin_rates(
         maintenance: Decimal,
         initial: Decimal | None,
         announced: date | None,
-        currency: str,
+        unit: tuple[str, str],
     ) -> None:
-        maintenance = dollars("maintenance", maintenance, currency)
-        initial = initial and dollars("initial", initial, currency)
+        maintenance = dollars("maintenance", maintenance, code, unit)
+        initial = initial and dollars("initial", initial, code, unit)
         try:
             rate = MarginRate(code, start, maintenance, initial, announced)
         except ValueError as error:
@@ -83,7 +92,7 @@ def read_margin_rates(
     kind = "rates of products that are not in the catalogue were left out"
     table.leave_out(~products.where(bool), kind, lambda row: repr(names[row]))
     codes = products.map(lambda product: product and product.code)
-    table.derive(add, codes, *given, columns.cells("currency"))
+    table.derive(add, codes, *given, together(columns.cells("currency"), columns.cells("unit")))
     table.findings.close()
     if not rates:
         raise InputError(f"{table.findings.origin}: holds no rate of a product in the catalogue")

@@ -28,8 +28,9 @@ _NumberedRow = tuple[int, list[str]]
 
 
 def has_mbo_columns(head: bytes) -> bool:
-    """Whether a file's first line has the name that Databento gives its times."""
-    return b"ts_event" in head.partition(b"\n")[0].lower()
+    """Whether a file's first line has Databento's names for its times and its instruments."""
+    line = head.partition(b"\n")[0].lower()
+    return b"ts_event" in line and (b"instrument_id" in line or b"rtype" in line)
 
 
 def csv_records(

@@ -2,41 +2,57 @@
 
 from nyharbor.files.header import Meaning, TableHeader
 
-_NOT_THE_DAYS = "prior|prev|previous|yesterday|change|chg|chge|date|day|time|type|flag|method|adj"
+_SETTLE_WORDS = (
+    r"final|daily|official|exchange|cme|nymex|ice|futures?|today|s|current|px|price|value|"
+    r"usd|\$|in|us|cents|c|per|/|gal|gallon|bbl|barrel"
+)
 _SIZE_WORDS = "net|total|signed|open|order|no|num|number|of|in|us|k|000|s|thousands?"
 _SIZES = (
     "quantity|qty|positions?|pos|lots|contracts|gal(lon)?s?|usg|k?bbls?|barrels|kb|mt|tonnes|tons"
 )
 _ZONE = r"( (utc|gmt|[ecp][sd]?t|cet|local|chicago|london|new york|exchange))?"
+_OF_A_BAR = "(bar |bar (start|end) |start |end |open |close )time"
+SETTLED = "sett|setl|settl|settle|settled|settlement|stl"
 
 DATE = Meaning(
     "date",
     "tradedate tradingdate businessdate date settlementdate settledate pricedate assessdate "
-    "observationdate asofdate asof tradingday day period dates tsevent datetime timestamp time",
-    rf"(date|dt|(date )?time( ?stamp)?|datetime){_ZONE}|(utc|gmt|local) (date|time)",
+    "bizdt observationdate asofdate asof tradingday day period dates tsevent datetime "
+    "timestamp time",
+    rf"(date|dt|(date )?time( ?stamp)?|datetime){_ZONE}|(utc|gmt|local|exchange) (date|time)|"
+    rf"{_OF_A_BAR}",
 )
-TIME = Meaning("time", "time timestamp datetime tsevent", rf"time( ?stamp)?{_ZONE}")
+TIME = Meaning("time", "time timestamp datetime tsevent", rf"time( ?stamp)?{_ZONE}|{_OF_A_BAR}")
+ZONE = Meaning("zone", "timezone tz")
 ACCOUNT = Meaning(
     "account",
     "account accountid accountname acct acctid clientaccountid * portfolio trader customer client "
     "book",
-    r"((client|customer|trading) )?(account|acct|acc|a / c)( (no|nbr|num|number|code|id|name))?",
+    r"((client|customer|trading) )?(account|acct|acc|a / c)( (no|nbr|num|number|code|id|name))?|"
+    r"(client|customer|portfolio) (no|nbr|num|number|code|id|name)",
 )
 SYMBOL = Meaning(
     "symbol",
     "symbol contract instrument ticker contractsymbol tickersymbol localsymbol rawsymbol ric "
     "security financialinstrument",
 )
-PRODUCT = Meaning("product", "product productsymbol productcode root commodity cccode code")
+PRODUCT = Meaning("product", "product productsymbol productcode root commodity cccode code sym")
 TITLE = Meaning("title", "productname")
-MONTH = Meaning("month", "month contractmonth deliverymonth periodcode contractperiod monthyear")
+MONTH = Meaning(
+    "month", "month contractmonth deliverymonth periodcode contractperiod monthyear mmy"
+)
 EXPIRY = Meaning(
     "expiry", "expirymonth delivery maturity expiry expiration expirydate expirationdate"
 )
 YEAR = Meaning("year", "contractyear year")
 RIGHT = Meaning("right", "putcall callput right pc cp putorcall callorput optiontype opttype")
 STRIKE = Meaning("strike", "strike strikeprice k", r"(.* )?(strike|strk|exercise p\w+)( .*)?")
-SIDE = Meaning("side", "side direction buysell bs longshort ls sign")
+SIDE = Meaning(
+    "side",
+    "side direction buysell bs longshort ls ps sign",
+    r"(side|buy (/ )?sell|long (/ )?short|b / s) (code|flag|ind|indicator|id)",
+)
+ASSET = Meaning("asset", "assetclass assetcategory sectype sectyp securitytype")
 UNIT = Meaning("unit", "unit uom units quantityunit qtyunit unitofmeasure priceunit")
 QUANTITY = Meaning(
     "quantity",
@@ -44,17 +60,18 @@ QUANTITY = Meaning(
     "position * size units volume",
     rf"(({_SIZE_WORDS}|volume|vol|size) )*({_SIZES})( ({_SIZE_WORDS}|{_SIZES}))*",
 )
-CURRENCY = Meaning("currency", "currency ccy currencyprimary")
+CURRENCY = Meaning("currency", "currency ccy currencyprimary crncy", r"\w+ (currency|ccy)")
 
 # One rule for prices and bars: a settlement, then a mean, a close, a price and a last trade.
 SETTLE = Meaning(
     "settle",
-    "settle settlement settlementprice settleprice pxsettle *",
-    rf"(?!.*\b({_NOT_THE_DAYS})\b)(.* )?(sett|settl|settle|settled|settlement|stl)( .*)?",
+    "settle settlement settlementprice settleprice pxsettle trsettlementprice * "
+    "officialclose offclose unadjustedclose",
+    rf"(({_SETTLE_WORDS}) )*({SETTLED})( ({_SETTLE_WORDS}))*",
 )
 CLOSE = Meaning(
     "close",
-    "mean mid midpoint close closelast closeprice closingprice pxclose price value pxlast last "
+    "mean close closelast closeprice closingprice pxclose mid midpoint price value pxlast last "
     "lastprice latest *",
     r"(px )?(close|last|price)( (px|price|usd|\$|in|us|cents|c|per|/|gal|gallon|bbl|barrel))*",
 )
@@ -68,12 +85,12 @@ NAMING = (SYMBOL, PRODUCT, TITLE, MONTH, EXPIRY, YEAR, RIGHT, STRIKE)
 # Words in the name of a column that no reader needs. Its values are looked at all the same.
 HARMLESS = (
     "name|description|desc|notes?|comments?|remarks?|exchange|index|unnamed|currency|ccy|"
-    "conid|isin|cusip|figi|underlying|mult|multiplier|change|chg|pct|percent|%|source|final"
+    "timezone|zone|tz|conid|isin|cusip|figi|underlying|mult|multiplier|change|chg|chge|pct|percent|%|source|final"
 )
 HARMLESS_BESIDE_PRICES = (
     f"{HARMLESS}|open|high|low|close|last|latest|price|bid|ask|vol|volume|oi|int|interest|"
     "prior|prev|previous|vwap|wave|dividends|splits|gains|repaired|count|trades|basis|method|"
-    "ts|rtype|id|sequence|quantity|stat|update|settle|settlement|time|x"
+    "ts|rtype|id|sequence|quantity|stat|update|time|x|yesterday|indicator|mid"
 )
 
 

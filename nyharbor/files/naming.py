@@ -37,7 +37,10 @@ T = TypeVar("T")
 
 _TEXTS = ("symbol", "product", "title", "month", "expiry", "year")
 _AN_OPTION = re.compile(
-    r"\d.*\b(put|call)s?\b|\b(put|call)s?\b.*\d|\d[\d.]* ?[PC]$|\d ?[PC] ?\d+\.\d|\d [PC] ?\d", re.I
+    r"\d.*\b(put|call)s?\b|\b(put|call)s?\b.*\d|[ .]\d+ ?[PC]$|\d ?[PC] ?\d+\.\d|\d [PC] ?\d", re.I
+)
+_A_MONTH = re.compile(
+    rf"(?i)20\d\d-?(0[1-9]|1[0-2])|[{MONTH_LETTERS}]\d\d|[JFMASOND][a-z]{{2}}[ -]?(20)?\d\d"
 )
 
 
@@ -77,6 +80,7 @@ class Naming:
         self._as_of = cache(catalogue.on)
         if "month" not in columns and "product" in columns and self._symbols_are_months():
             columns.move("symbol", "month")
+        self._check_months()
         self._rights = columns.keyword(RIGHT)
         price = Numbers(self._table, columns["strike"]).price_or_blank
         self._strikes = columns.parse("strike", lambda text: self._strike(price(text)))
@@ -154,6 +158,20 @@ class Naming:
             return cast(Series, find_series(f"{named.code} 1", name.catalogue))
         return named
 
+    def _check_months(self) -> None:
+        columns = self._columns
+        if "product" in columns and not any(n in columns for n in ("symbol", "month", "expiry")):
+            for column in columns.unused():
+                if all(map(_A_MONTH.fullmatch, columns.values(column))):
+                    columns.refuse(column, "seems to hold contract months", "month")
+        for name in ("symbol", "month"):
+            texts = columns.values(columns[name]) if name in columns else []
+            is_ranks = {text[-2:] for text in texts} >= {"M1", "M2"}
+            if is_ranks and all(re.fullmatch(r"(.*[ _])?M\d\d?", text) for text in texts):
+                self._table.refuse_table("M1 and M2 may be nearbys or Junes; write HO1 or HOM21")
+            if texts and all(re.fullmatch("Q[1-4]", text) for text in texts):
+                self._table.refuse_table(f"{texts[0]} may be a quarter; write a month, like Aug-13")
+
     def _symbols_are_months(self) -> bool:
         """Beside a product, a column named Contract may hold only the month."""
         if (column := self._columns["symbol"]) is None or not self._columns.values(column):
@@ -230,6 +248,7 @@ class Naming:
                 return SymbolParts(product.code, parts.month, None, None, None, None, None)
             if own and product != own and product.code not in _leg_codes(own):
                 raise InputError(f"the symbol is of {own.code}, and the product is {product.code}")
+        self._check_expiry(parts.month, name)
         month = None
         if name.month and not self._parts(name.month, name.catalogue):
             with suppress(InputError):  # the symbol is enough
@@ -241,6 +260,17 @@ class Naming:
             )
         return parts
 
+    def _check_expiry(self, month: Month, name: RowName) -> None:
+        """Oil ends up to two months before its month, and an average may end just after it."""
+        ends = None
+        with suppress(InputError):
+            ends = Month.of(self._dates.day(name.expiry)) if len(name.expiry) > 7 else None
+        if ends and not month - 3 <= ends <= month + 1:
+            raise InputError(
+                f"the symbol is of {month}, and it is said to expire in {ends}; write the year "
+                f"with two digits, or {self._columns.if_not('expiry')}"
+            )
+
     def _month(self, code: str, name: RowName) -> Month:
         text = name.month or name.expiry
         if re.fullmatch(rf"(?i)[{MONTH_LETTERS}]\d", text):
@@ -248,6 +278,7 @@ class Naming:
         try:
             return self._dates.month(text, name.year)
         except InputError:
+            month = None
             with suppress(InputError):
                 day = self._dates.day(text)
                 codes = [code]
@@ -256,8 +287,17 @@ class Naming:
                     codes.insert(0, with_strike(stem, "C", Decimal("1.0"), name.catalogue).code)
                 for each in codes:
                     if month := month_ending_on(each, day, name.catalogue):
-                        return month
-            raise
+                        break
+            if month is None:
+                raise
+        title = self._columns.title("month" if name.month else "expiry")
+        is_told = self._table.header.told.get("expiry") == self._columns["expiry"] is not None
+        if re.search("(?i)month|deliv", title) and month != Month.of(day) and not is_told:
+            raise InputError(
+                f"{quoted(text)} may be a day of the month, or the last trading day of {month}; "
+                f"write the month like 2011-06, or pass {column_flag('expiry', title)}"
+            )
+        return month
 
     def _with_option(self, parts: SymbolParts, name: RowName) -> SymbolParts:
         strike = name.strike if name.right else name.strike or None  # a future's may be 0

@@ -1,6 +1,7 @@
 """What makes a row of an order file no message. A wrong price or size is the market's to reject."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _CELLS = ("an account", "a symbol", "a side", "a quantity", "a price", "a counte
 _NEEDED = _CELLS[:4]
 
 
-def check_messages(table: InputTable, orders: OrderColumns) -> None:
+def check_messages(table: InputTable, orders: OrderColumns, price_remedy: str) -> None:
     """Rows are alike but for which cells they fill, so each kind of row is judged once."""
     cells: tuple[Coded[Any], ...] = (
         *(orders.accounts, orders.instruments, orders.sides, orders.quantities),
@@ -33,7 +34,13 @@ def check_messages(table: InputTable, orders: OrderColumns) -> None:
     for bit, column in enumerate(cells):
         filled |= column.where(lambda value: value not in (None, "")).view(np.int8) * (1 << bit)
     kinds = [{c for bit, c in enumerate(_CELLS) if n >> bit & 1} for n in range(2 ** len(_CELLS))]
-    table.derive(_check, orders.actions, orders.terms, orders.venues, Coded(filled, kinds))
+    table.derive(
+        partial(_check, price_remedy),
+        orders.actions,
+        orders.terms,
+        orders.venues,
+        Coded(filled, kinds),
+    )
     if orders.names.null_count():
         needs_name = orders.actions.where(lambda action: action in ("modify", "cancel"))
         table.refuse(
@@ -48,9 +55,9 @@ def check_messages(table: InputTable, orders: OrderColumns) -> None:
         )
 
 
-def _check(action: str, terms: OrderTerms, venue: str, given: set[str]) -> None:
+def _check(price_remedy: str, action: str, terms: OrderTerms, venue: str, given: set[str]) -> None:
     if action == "new" and (problems := list(_new_order_problems(terms, venue, given))):
-        raise InputError("; and ".join(problems))
+        raise InputError("; and ".join(problems) + price_remedy * ("a price" in problems[-1]))
     if action == "mass_cancel" and "an account" not in given:
         raise InputError("a mass cancel needs an account")
     if action == "modify" and terms == NO_TERMS and not given & {"a price", "a quantity"}:

@@ -1,5 +1,6 @@
 """An order file: one row for each message to the market."""
 
+import re
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -15,16 +16,16 @@ from nyharbor.files.dates import DAY_NS, Dates
 from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
 from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.header import Meaning, TableHeader, fold
-from nyharbor.files.keywords import ASSET, SIDE
+from nyharbor.files.keywords import SIDE
 from nyharbor.files.meanings import ACCOUNT, PRODUCT, QUANTITY, SYMBOL
 from nyharbor.files.naming import Naming
 from nyharbor.files.numbers import Numbers
 from nyharbor.files.order_checks import check_messages
 from nyharbor.files.order_links import linked, order_names
+from nyharbor.files.order_prices import read_order_prices
 from nyharbor.files.quantities import read_lots
 from nyharbor.files.reading import Reading, column_flag
 from nyharbor.files.times import read_times
-from nyharbor.files.units import PriceUnit, in_own_unit, price_unit
 from orderbook.arguments import Words
 from orderbook.order_terms import TERMS, OrderTerms, ValueKind, parse_terms, with_defaults
 from rulebook.catalogue import Catalogue
@@ -35,21 +36,28 @@ from sim.scenario.script import ActionWord, OrderColumns, SideWord, VenueWord
 _OTHER_TERM_NAMES = {
     "tif": "timeinforce duration",
     "type": "ordertype ordtype",
-    "stop": "stopprice stoppx trigger",
+    "stop": "stopprice stoppx trigger auxprice",
     "display": "displayquantity displayqty maxshow",
     "min_quantity": "minqty minimumquantity",
     "expire_date": "expire expiry expirydate expires gtddate goodtill",
     "self_match_id": "smpid",
     "self_match": "selfmatchinstruction selfmatchrule smpinstruction smp",
 }
-_TIME = Meaning("time", "time timestamp datetime transacttime timens * date", meanings.DATE.pattern)
+_TIME = Meaning(
+    "time", "time timestamp datetime transacttime timens tsevent * date", meanings.DATE.pattern
+)
 _MEANINGS = (
-    *(_TIME, Meaning("date", "date"), ACCOUNT, Meaning("action", "action")),
+    *(
+        _TIME,
+        Meaning("date", "date tradedate tradingdate businessdate"),
+        ACCOUNT,
+        Meaning("action", "action"),
+    ),
     Meaning("order_id", "orderid id order clordid orderno ordernumber"),
-    *(meanings.SIDE, meanings.UNIT),
-    Meaning("price", "price limitprice limit px"),
+    *(meanings.SIDE, meanings.UNIT, meanings.CURRENCY),
+    Meaning("price", "price limitprice lmtprice limit px"),
     *(Meaning(name, f"{fold(name)} {_OTHER_TERM_NAMES.get(name, '')}") for name in TERMS),
-    *(QUANTITY, *meanings.NAMING, Meaning(ASSET, "assetclass sectype")),
+    *(QUANTITY, *meanings.NAMING, meanings.ASSET),
     *(Meaning("venue", "venue"), Meaning("counterparty", "counterparty")),
     Meaning("executed", "executed executedat executiontime executedtime"),
 )
@@ -60,9 +68,10 @@ _ACTIONS = {
     "mass_cancel": "cancelall",
 }
 _VENUES = {"globex": "electronic screen", "block": "", "floor": "pit"}
+_NONE = frozenset(("", "0", "na", "nan", "null", "none"))  # or they would be one self-match id
 _DEFAULT_ACCOUNT = "orders"
 # Few, since a misspelt optional column would silently turn its orders into plain ones.
-_HARMLESS = "description|notes?|comments?|unnamed"
+_HARMLESS = "description|notes?|comments?|unnamed|timezone|zone|tz"
 
 
 def _fits(header: TableHeader) -> bool:
@@ -87,6 +96,7 @@ def read_orders(
     table = find_table(one_spec(file, "orders"), kind, reading or Reading())
     columns = Columns(table, _MEANINGS)
     columns.judge_by_values()
+    _check_links(columns)
     if lacking := [name for name in (SIDE, "quantity") if name not in columns]:
         table.refuse_table(
             f"no column holds the {lacking[0]}; name it with {column_flag(lacking[0])}"
@@ -97,7 +107,7 @@ def read_orders(
         )
     orders = _messages(columns, catalogue)
     columns.name_the_rest(_HARMLESS)
-    check_messages(table, orders)
+    check_messages(table, orders, "" if "price" in columns else f", or pass {column_flag('price')}")
     table.findings.raise_any()
     orders = orders.take(table.kept())
     if (is_early := orders.time_ns[1:] < orders.time_ns[:-1]).any():
@@ -110,6 +120,18 @@ def read_orders(
     if not len(orders):
         table.findings.warn_as_is("has column names and no orders")
     return orders
+
+
+def _check_links(columns: Columns) -> None:
+    """Without its action, or the id of its order, a cancel would leave the order to trade."""
+    words = {word for action, others in _ACTIONS.items() for word in (action, *others.split())}
+    for column in columns.unused():
+        values, name = set(map(fold, columns.values(column))), columns.table.header.names[column]
+        if "action" not in columns and len(values) > 1 and values <= words:
+            columns.refuse(column, "holds actions, such as new and cancel", "action")
+        if re.fullmatch(r"orig(inal)?\w*id", name):
+            problem = "names orders by earlier ids; give each message its order's first id"
+            columns.refuse(column, problem, None)
 
 
 def _messages(columns: Columns, catalogue: Catalogue) -> OrderColumns:
@@ -125,7 +147,7 @@ def _messages(columns: Columns, catalogue: Catalogue) -> OrderColumns:
     naming.check_options(instruments)
     actions = merged(columns.parse("action", keyword(_ACTIONS, "new")))
     names, firsts = order_names(columns, actions.equals("new"))
-    prices = _prices(columns, "price", numbers, instruments)
+    prices = read_order_prices(columns, "price", numbers, instruments)
     accounts = columns.parse("account", lambda text: text and cells.name(text))
     return OrderColumns(
         lines=table.lines,
@@ -154,21 +176,6 @@ def _days(time_ns: Indices) -> Coded[date]:
     )
 
 
-def _prices(
-    columns: Columns, meaning: str, numbers: Numbers, instruments: Coded[Any]
-) -> Coded[Any]:
-    prices = columns.parse(meaning, optional(numbers.price))
-    units = columns.table.derive(price_unit, constant(columns.note(meaning), len(prices.codes)))
-    if (unit := units.values[0]) in (PriceUnit(), None):
-        return prices
-
-    def convert(price: Any, instrument: Any) -> Any:
-        own = (instrument.symbol, instrument.product.unit) if instrument else ("", "")
-        return price and in_own_unit(price, unit, *own)
-
-    return columns.table.derive(convert, prices, instruments)
-
-
 def _terms(
     columns: Columns,
     dates: Dates,
@@ -182,11 +189,11 @@ def _terms(
         if isinstance(holds, Words):
             return columns.parse(name, keyword(holds.spellings))
         if holds is ValueKind.PRICE:
-            return _prices(columns, name, numbers, instruments)
+            return read_order_prices(columns, name, numbers, instruments)
         if holds is ValueKind.LOTS:
             return read_lots(columns, name, numbers, instruments)
         parser: Callable[[str], object] = dates.day if holds is ValueKind.DAY else cells.name
-        return columns.parse(name, optional(parser))
+        return columns.parse(name, lambda text: None if fold(text) in _NONE else parser(text))
 
     def terms(action: str, has_price: bool, *values: object) -> OrderTerms:
         parsed = parse_terms(dict(zip(names, values, strict=True)))

@@ -14,6 +14,7 @@ from nyharbor.files.bounds import MAX_LOTS
 from nyharbor.files.cells import optional
 from nyharbor.files.columns import Columns
 from nyharbor.files.dates import Dates
+from nyharbor.files.descriptions import check_descriptions
 from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
 from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.findings import quoted
@@ -22,6 +23,7 @@ from nyharbor.files.keywords import ASSET, DETAIL, SIDE
 from nyharbor.files.meanings import ACCOUNT, PRODUCT, QUANTITY, SYMBOL
 from nyharbor.files.naming import Naming, NotOurs, RowName
 from nyharbor.files.numbers import Numbers
+from nyharbor.files.position_accounts import A_DATE, check_sections, read_accounts, total_accounts
 from nyharbor.files.quantities import read_lots
 from nyharbor.files.reading import Reading, column_flag
 from nyharbor.files.table import InputTable
@@ -32,8 +34,6 @@ from rulebook.contracts import Contract
 from rulebook.errors import InputError
 
 T = TypeVar("T")
-
-ONLY_ACCOUNT = "positions"
 
 _SIZE = r"( (quantity|qty|lots|contracts|pos|positions?|gal(lon)?s?|bbls?|barrels))?"
 _LONG = Meaning("long", "long longs", f"(qty |quantity |gross )?(longs?|bought|buy){_SIZE}")
@@ -46,7 +46,7 @@ _MEANINGS = (
     *meanings.NAMING,
     *(meanings.SIDE, meanings.UNIT, _LONG, _SHORT, QUANTITY, meanings.CURRENCY),
     Meaning(DETAIL, "levelofdetail datadiscriminator"),
-    Meaning(ASSET, "assetclass assetcategory sectype securitytype"),
+    meanings.ASSET,
 )
 _HARMLESS = (
     f"{meanings.HARMLESS}|price|px|cost|value|pnl|pl|p|mtm|mark|settle|settlement|close|avg|"
@@ -54,12 +54,12 @@ _HARMLESS = (
     "notional|premium|fx|accrued|trade|open|holding|expiry|expiration|alias|issuer|firm|"
     "security|serial|commodity|model|weight|fineness|originating|principal|vesting|sub"
 )
-_A_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{2,4}|20\d{6}|\d\d?-\w{3}-\d{2,4}")
+_NOT_HELD = "void voided cancelled canceled deleted busted rejected reversed"
 
 
 def _fits(header: TableHeader) -> bool:
     is_named = header.has(SYMBOL) or header.has(PRODUCT)
-    return is_named and (header.has(QUANTITY) or header.has(_LONG, _SHORT))
+    return is_named and any(map(header.has, (QUANTITY, _LONG, _SHORT)))
 
 
 _KIND = TableKind(
@@ -87,11 +87,11 @@ def read_portfolios(
     columns = Columns(table, _MEANINGS)
     is_statement = ASSET in columns
     columns.judge_by_values()
-    if not (QUANTITY.name in columns or ("long" in columns and "short" in columns)):
-        table.refuse_table(f"no column holds the lots; name it with {column_flag('quantity')}")
+    columns.refuse_cells(_NOT_HELD, "and such rows would count as held; remove them")
+    _check_lots(columns)
     dates = Dates(table, columns["date"], columns["month"], columns["expiry"])
     days = _last_day(columns, dates)
-    accounts = _accounts(columns)
+    accounts = read_accounts(columns, _HARMLESS)
     contracts = _contracts(columns, Naming(columns, catalogue, dates), days, is_statement)
     numbers = Numbers(table, *map(columns.__getitem__, ("quantity", "long", "short", "cash")))
     members, cash = columns.parse("member", optional(cells.name)), _cash(columns, numbers)
@@ -108,11 +108,17 @@ def read_portfolios(
     holdings = first_rows(*joint_keys(accounts, contracts))
     _keep_one_level(table, holdings, is_summary, lots)
     _check_other_dates(columns, holdings)
-    columns.name_the_rest(_HARMLESS)
+    check_sections(columns)
+    table.warn_of_short_rows()
+    is_all_long = not (SIDE in columns or "short" in columns or (lots < 0).any())
+    columns.name_the_rest(_HARMLESS, ", and every position was read as long" * is_all_long)
     portfolios = _portfolios(table, accounts, contracts, holdings, lots)
     for what, given in (("member", members), ("cash", cash)):
         for account, value in _of_accounts(table, what, accounts, given):
             setattr(portfolios[account], what, value)
+    held = {account: portfolio.positions for account, portfolio in portfolios.items()}
+    for account in total_accounts(table.findings, held):
+        del portfolios[account]
     cells.check_accounts(table.findings, portfolios)
     table.findings.close()
     if not portfolios:
@@ -137,15 +143,23 @@ def _last_day(columns: Columns, dates: Dates) -> Coded[date | None]:
     return constant(last, len(table.lines))
 
 
-def _accounts(columns: Columns) -> Coded[str]:
-    if "account" in columns:
-        return merged(columns.parse("account", cells.name))
-    for column in columns.unknown(_HARMLESS):
-        values = columns.values(column)
-        is_figures = any(re.fullmatch(r"-?[\d,]*\.\d+|-\d+", text) for text in values)
-        if len(values) > 1 and not is_figures and not all(map(_A_DATE.fullmatch, values)):
-            columns.refuse(column, "is not known, and there is no account column", "account")
-    return constant(ONLY_ACCOUNT, len(columns.table.lines))
+def _check_lots(columns: Columns) -> None:
+    """The columns that were taken for the lots must be the only ones that could be."""
+    table = columns.table
+    if table.header.told_as(QUANTITY) is not None:
+        for name in ("long", "short"):
+            if table.header.told.get(name) is None:
+                columns.forget(name)
+    given = [name for name in ("quantity", "long", "short") if name in columns]
+    if not given:
+        table.refuse_table(f"no column holds the lots; name it with {column_flag('quantity')}")
+    other = {"long": "short", "short": "long"}.get(given[0]) if len(given) == 1 else None
+    if "pos" in columns.note("quantity").casefold() and SIDE not in columns:
+        is_signs = set(columns.cells("quantity").values) <= {"1", "+1", "-1", "0", ""}
+        other = "quantity" if is_signs and table.header.told_as(QUANTITY) is None else other
+    for column in columns.unused() if other else ():
+        if all(re.fullmatch(r"-?[\d,]+", text) for text in columns.values(column)):
+            columns.refuse(column, "holds whole numbers, which may be lots", other)
 
 
 def _contracts(
@@ -169,6 +183,7 @@ def _contracts(
     named = naming.read(contract, lambda: days)
     table.leave_out(named.where(lambda c: isinstance(c, str)), kind, lambda row: f"{named[row]!r}")
     naming.check_options(named)
+    check_descriptions(columns, named)
     return merged(named.map(lambda each: each if isinstance(each, Contract) else None))
 
 
@@ -209,7 +224,7 @@ def _signed_lots(
         has_net & has_gross & (net != gross) & (("long" in columns) or (short != 0)),
         lambda row: (
             f"the quantity is {net[row]}, and long less short is {gross[row]}; make them agree, "
-            f"or {columns.if_not('quantity')}"
+            f"or pass {column_flag('quantity', columns.title('quantity'))} to use that alone"
         ),
     )
     return np.where(has_net, net, gross), has_net | has_gross
@@ -238,9 +253,15 @@ def _keep_one_level(
 
 def _check_other_dates(columns: Columns, holdings: Indices) -> None:
     """Under a name that is not known, dates may be those of several days' positions."""
+    stamps = columns.cells("date")
+    if sum(":" in text for text in stamps.values) > 1:
+        is_again = (stamps.codes != stamps.codes.take(holdings)) & columns.table.live.take(holdings)
+        columns.table.warn(
+            is_again, "rows for one position at several times of a day were added up"
+        )
     for column in columns.unknown(_HARMLESS) if "date" not in columns else ():
         values = columns.values(column)
-        if len(values) > 1 and all(map(_A_DATE.fullmatch, values)):
+        if len(values) > 1 and all(map(A_DATE.fullmatch, values)):
             codes = columns.table.cells(column).codes
             if ((codes != codes.take(holdings)) & columns.table.good()).any():
                 columns.refuse(column, "has several dates for one position", "date")

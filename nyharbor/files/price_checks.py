@@ -166,6 +166,7 @@ class _Intake:
         self._days = days.take(self._rows)
         self._moved: set[Decimal] = set()
         self._zeros: set[Decimal] = set()
+        self._below: set[Decimal] = set()
         self._decimals = decimal_places(record.tick) if record.tick else 0
 
     def take(self, targets: Coded[Target | None], prices: Priced, as_cents: str) -> None:
@@ -176,6 +177,10 @@ class _Intake:
         for kind, found in (
             ("prices between ticks were rounded", self._moved),
             ("zeros were taken as prices", self._zeros),
+            (
+                "assessments below zero, which may be differentials, were taken as prices",
+                self._below,
+            ),
         ):
             if found:
                 self._warn_of_prices(kind, own, found)
@@ -268,6 +273,8 @@ class _Intake:
             price, is_on_tick = on_tick(price, record.tick)
             if not is_on_tick:
                 self._moved.add(given[0])
+        elif price < 0:
+            self._below.add(given[0])
         if not price:
             self._zeros.add(given[0])
         return Quote(price, record.source)
@@ -299,7 +306,7 @@ class _Intake:
 
 
 def _rounding(record: SeriesPrices) -> str | None:
-    if not (record.tick and record.quotes and (needed := decimal_places(record.tick))):
+    if not (record.tick and record.days and (needed := decimal_places(record.tick))):
         return None
     if record.most_decimals < needed:
         return f"{record.name} has {record.most_decimals} decimals and a tick of {record.tick}"

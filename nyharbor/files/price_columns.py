@@ -21,10 +21,18 @@ from nyharbor.files.meanings import (
     date_column,
 )
 from nyharbor.files.price_checks import FilePrices, Target
-from nyharbor.files.priced_rows import UNNAMED, Priced, PricedRows, refuse_intraday
+from nyharbor.files.priced_rows import (
+    UNNAMED,
+    Priced,
+    PricedRows,
+    check_settlement,
+    is_told_settlement,
+    refuse_intraday,
+)
 from nyharbor.files.reading import column_flag
 from nyharbor.files.series import Series, find_series, named_series
 from nyharbor.files.table import InputTable
+from nyharbor.files.titles import title_cells
 from nyharbor.files.trade_dates import is_weekly
 from nyharbor.files.units import PriceUnit
 from rulebook.catalogue import Catalogue
@@ -39,6 +47,7 @@ NO_PRICE = "rows without a price were left out"
 _EIA_LABEL = re.compile(
     r"spotprice|futurecontract\d|^(eerep|rwtc|rbrte|dcoil|dhoil|d[dj]fuel|dgas)"
 )
+_RANKED = re.compile(r"(\w+?)([ _])M(\d\d?)")  # HO M1 beside HO M2 is a nearby, and not a June
 _LIKE_A_SYMBOL = re.compile(r"\w{1,4}\d{1,4}( \w+)?")
 _NOT_A_SETTLEMENT = frozenset(("open", "high", "low", "vol", "volume", "oi", "change", "chg", "%"))
 _NOT_A_SETTLEMENT |= {"bid", "ask", "prior", "prev", "previous"}
@@ -96,7 +105,15 @@ class _SeriesColumn:
         """Its name, or the one that the user gave it."""
         header = self.table.header
         told = (name for name, column in header.told.items() if column == self.index)
-        return next(told, header.labels[self.index])
+        label = header.labels[self.index]
+        rank = _RANKED.fullmatch(label)
+        if (
+            rank
+            and f"{rank[1]}{rank[2]}M1" in header.labels
+            and f"{rank[1]}{rank[2]}M2" in header.labels
+        ):
+            label = rank[1] + rank[3]
+        return next(told, label)
 
     @property
     def source_key(self) -> str:
@@ -167,6 +184,7 @@ def read_one_series(tables: Sequence[InputTable], spec: FileSpec, found: FilePri
     catalogue, header = found.catalogue, tables[0].header
     is_assessed = catalogue.find_assessment(spec.name or "") is not None
     is_range = is_assessed and header.has(HIGH, LOW) and not (header.has(OPEN) or spec.column)
+    is_range = is_range and not is_told_settlement(header)
     column = None if is_range else _pick(tables, spec, catalogue)
     table, taken = (column.table, [column.index]) if column else (tables[0], [])
     rows = _daily_rows(table, catalogue, taken, is_eia=bool(column and column.is_eia))
@@ -181,9 +199,27 @@ def read_one_series(tables: Sequence[InputTable], spec: FileSpec, found: FilePri
         table.leave_out(prices.where(lambda pair: pair[0] is None) & ~table.bad, NO_PRICE)
         meaning = ("high", rows.columns.title("high"))
     if not (spec.column or stand_in):
+        if column and not is_series(column.label, catalogue):
+            if header.find(SETTLE) == column.index:
+                rows.columns.use(column.index, SETTLE.name)
+            check_settlement(rows.columns)
+        check_title_symbol(table, series, catalogue, rows.days)
         rows.columns.name_the_rest(HARMLESS_BESIDE_PRICES)
     target = named_target(table, spec, series, found, stand_in)
     found.add(table, constant(target, len(table.lines)), rows.days, prices, meaning)
+
+
+def check_title_symbol(
+    table: InputTable, series: Series, catalogue: Catalogue, days: Coded[date]
+) -> None:
+    """A title such as Bloomberg's may name another contract than the NAME does."""
+    last = max((day for day in days.values if day), default=_ANY_DAY)
+    named = {text: find_series(text, catalogue.on(last)) for text in title_cells(table)}
+    others = [text for text, own in named.items() if own]
+    if others and series not in named.values():
+        table.findings.warn_later(
+            f"a title names {quoted(others[0])}, and not what it was given as"
+        )
 
 
 def named_target(
@@ -237,15 +273,18 @@ def _pick(tables: Sequence[InputTable], spec: FileSpec, catalogue: Catalogue) ->
     )
 
 
+def warn_if_weekly(rows: PricedRows) -> None:
+    if is_weekly(rows.days.values):
+        text = "no two dates are within a week; each row was read as one day's price"
+        rows.table.findings.warn_later(text)
+
+
 def _daily_rows(
     table: InputTable, catalogue: Catalogue, taken: list[int], *, is_eia: bool
 ) -> PricedRows:
     rows = PricedRows(table, catalogue, UNNAMED, usual_order="mdy" if is_eia else None, taken=taken)
     refuse_intraday(rows)
-    if is_weekly(rows.days.values):
-        if is_eia:
-            table.refuse_table("these are weekly or monthly averages; download the daily series")
-        table.findings.warn_later(
-            "no two dates are within a week; each row was read as one day's price"
-        )
+    if is_eia and is_weekly(rows.days.values):
+        table.refuse_table("these are weekly or monthly averages; download the daily series")
+    warn_if_weekly(rows)
     return rows

@@ -18,17 +18,25 @@ from nyharbor.files.price_columns import (
     midpoints,
     named_target,
     wanted_series,
+    warn_if_weekly,
 )
-from nyharbor.files.priced_rows import UNNAMED, PricedRows, has_settlement, refuse_intraday
-from nyharbor.files.series import Nearby, Series
+from nyharbor.files.priced_rows import (
+    UNNAMED,
+    PricedRows,
+    has_settlement,
+    is_told_settlement,
+    refuse_intraday,
+)
+from nyharbor.files.series import Nearby, Series, find_series, is_foreign_symbol
 from nyharbor.files.table import InputTable
+from rulebook.catalogue import Catalogue
 from rulebook.coded import Coded
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.products import Assessment, Product
 
 SERIES = Meaning("symbol", f"{meanings.SYMBOL.names} series assessment seriesname seriesid name")
-MEANINGS = (*UNNAMED, SERIES, *meanings.NAMING[1:])
+MEANINGS = (*UNNAMED, SERIES, *meanings.NAMING[1:], meanings.ASSET)
 
 _Named = tuple[str, Series | Product | None]
 """What a row calls its series, and what that is, if it is one of ours."""
@@ -40,33 +48,49 @@ def has_price_rows(header: TableHeader) -> bool:
     return date_column(header) is not None and is_named and has_prices
 
 
+def product_of_months(spec: FileSpec, header: TableHeader, catalogue: Catalogue) -> str | None:
+    """The product of NAME=FILE, if the file gives each row's contract month and no product."""
+    column = header.find(meanings.MONTH)
+    if not spec.name or column is None or header.has(SERIES) or header.has(PRODUCT):
+        return None
+    if product := catalogue.find_product(spec.name):
+        return product.code
+    series = find_series(spec.name, catalogue)
+    may_be_the_dates = header.names[column] == "month"
+    return series.product.code if isinstance(series, Nearby) and not may_be_the_dates else None
+
+
 def read_price_rows(table: InputTable, spec: FileSpec, found: FilePrices) -> None:
-    """Read a long file. Under a NAME, its one series is taken as that."""
+    """Read a long file. Under a NAME, its one series is taken as that, or its months as of that."""
+    code = product_of_months(spec, table.header, found.catalogue)
     rows = PricedRows(table, found.catalogue, MEANINGS)
     columns = rows.columns
     refuse_intraday(rows)
 
     def resolve(name: RowName) -> _Named:
         try:
-            return str(name), rows.naming.series(name)
+            return str(name), rows.naming.series(name._replace(product=code) if code else name)
         except InputError as error:
-            if spec.name or isinstance(error, NotOurs):
+            if (spec.name and not code) or isinstance(error, NotOurs):
                 return str(name), None
             raise
 
     days = rows.days
+    if "open" in columns:
+        warn_if_weekly(rows)
     names = rows.naming.read(resolve, lambda: days)
     rows.naming.check_options(names.map(lambda named: named and named[1]))
     columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
     targets = (
         _named_targets(table, spec, names, days, found)
-        if spec.name
+        if spec.name and not code
         else _targets(table, names, found)
     )
     table.leave_out(~targets.where(bool) & ~table.bad)
     prices = rows.prices(columns[rows.settlement])
     is_assessed = targets.where(lambda each: each and isinstance(each.series, Assessment))
-    if "open" not in columns and is_assessed.any():  # or high and low are of the day's trades
+    is_range = "open" not in columns  # or high and low are of the day's trades
+    if is_range and is_assessed.any() and not is_told_settlement(table.header):
         prices = midpoints(rows, prices, is_assessed)
     table.leave_out(prices.where(lambda pair: pair[0] is None) & ~table.bad, NO_PRICE)
     meaning = rows.settlement if rows.settlement in columns else "high"
@@ -111,7 +135,10 @@ def _named_targets(
     if not picked:
         return names.map(lambda _: None)
     text, own = picked[0], held[picked[0]]
-    is_other = not (own == wanted or _is_front(own, wanted)) if own else is_eia_name(text)
+    if own:
+        is_other = not (own == wanted or _is_front(own, wanted))
+    else:
+        is_other = is_eia_name(text) or is_foreign_symbol(text, wanted)
     target = named_target(table, spec, wanted, found, text if is_other else None)
     return names.map(lambda named: target if named and named[0] in picked else None)
 

@@ -17,6 +17,7 @@ from nyharbor.files.meanings import CLOSE, HIGH, LOW, OPEN, SETTLE, VOLUME, date
 from nyharbor.files.naming import Naming
 from nyharbor.files.numbers import Numbers
 from nyharbor.files.table import InputTable
+from nyharbor.files.titles import check_title_currency
 from nyharbor.files.trade_dates import RowDates
 from nyharbor.files.units import PriceUnit, price_unit
 from rulebook.catalogue import Catalogue
@@ -34,6 +35,12 @@ _NO_PRICE = str(2**63 - 1)
 _SETTLEMENT_STATISTIC, _DELETED = "3", "2"
 _FINAL, _ROUNDED, _INTRADAY = 1, 4, 8  # CME's flags on a settlement
 _UTC_DAY_BAR = "35"
+_A_DAY = re.compile(r"\d{4}-\d\d-\d\d|\d\d?[-/. ]\w{1,3}[-/. ]\d\d|(20\d{6}|[34]\d{4})$")
+_SETTLED = rf"\b({meanings.SETTLED})\b"
+_ANOTHER_FIGURE = (
+    r"\b(prior|prev|previous|yesterday|old|next|lag|t|change|chg|chge|diff|ret|return|ma|adj|"
+    r"date|day|time|type|flag|method|vol|volume|ccy|currency)\b|%"
+)
 _NUMBER = re.compile(r"-?\d*[.,]?\d+")
 _CLOCK = re.compile(r"\d\d?:\d\d.*|\d{3,6}")
 
@@ -44,6 +51,24 @@ def is_databento(header: TableHeader) -> bool:
 
 def has_settlement(header: TableHeader) -> bool:
     return header.has(SETTLE) or header.has(CLOSE)
+
+
+def check_settlement(columns: Columns) -> None:
+    """No other column may have as good a claim to be the settlement as the one that is read."""
+    header = columns.table.header
+    if is_told_settlement(header):
+        return
+    for column in columns.unused():
+        words, pairs = (
+            header.plain_words(column),
+            together(columns.cells("settle"), columns.table.cells(column)),
+        )
+        if "settle" in columns:
+            is_rival = column in header.candidates(SETTLE) and re.search(_SETTLED, words)
+            if is_rival and any(a != b for a, b in pairs.values if _NUMBER.fullmatch(b)):
+                columns.refuse(column, f"differs from {columns.title('settle')!r}", "settle")
+        elif re.search(_SETTLED, words) and not re.search(_ANOTHER_FIGURE, words):
+            columns.refuse(column, "is not known", "settle")
 
 
 class PricedRows:
@@ -75,12 +100,18 @@ class PricedRows:
             self._keep_settlements()
         columns.judge_by_values()
         self._keep_one_field()
-        is_barchart = any(label.startswith(("%Ch", "Open Int")) for label in header.labels)
+        check_title_currency(table)
+        table.warn_of_short_rows()
+        if not taken:
+            check_settlement(columns)
+        self.is_barchart = any(label in ("%Chg", "%Change") for label in header.labels)
+        is_american = self.is_barchart or "Open Int" in header.labels
         self.dates = Dates(
             table,
             *map(columns.__getitem__, ("date", "time", "month", "expiry")),
-            usual_order="mdy" if is_barchart else usual_order,
+            usual_order="mdy" if is_american else usual_order,
         )
+        self._check_own_dates(taken)
         figures = [columns[each.name] for each in FIGURES]
         self.numbers = Numbers(table, *figures, *taken)
 
@@ -119,6 +150,24 @@ class PricedRows:
             columns.cells("currency"),
         )
         return together(table.parse(column, self._price), merged(units))
+
+    def _check_own_dates(self, series: Sequence[int]) -> None:
+        """Series that are pasted side by side may each have a column of dates, out of step."""
+        columns, first = self.columns, self.columns.cells("date")
+        for column in (*columns.unused(), columns["time"]):
+            if column is None or not min(series, default=column) < column < max(series, default=0):
+                continue
+            values = columns.values(column)
+            if values and all(map(_A_DAY.match, values)):
+                if any(
+                    own not in ("", day)
+                    for day, own in together(first, self.table.cells(column)).values
+                ):
+                    self.table.refuse_table(
+                        f"column {column + 1} has other dates than the first, for the series after "
+                        "it; put each series in a file of its own, or join them on their dates"
+                    )
+                columns.use(column)
 
     def _price(self, text: str) -> Decimal | None:
         if self._is_databento and _BILLIONTHS.fullmatch(text):
@@ -182,6 +231,10 @@ def guess_columns(rows: list[list[str]]) -> list[str] | None:
     fitting = sum(low <= min(o, c) and max(o, c) <= high for o, high, low, c in bars)
     order = ["open", "high", "low", "close", "volume", ""]
     return [*guessed, *order[:count]] if fitting >= 0.8 * len(bars) else None
+
+
+def is_told_settlement(header: TableHeader) -> bool:
+    return header.told_as(SETTLE) is not None or header.told_as(CLOSE) is not None
 
 
 def refuse_intraday(rows: PricedRows) -> None:

@@ -19,7 +19,13 @@ from nyharbor.files.price_columns import (
     read_one_series,
     read_series_columns,
 )
-from nyharbor.files.price_rows import MEANINGS, SERIES, has_price_rows, read_price_rows
+from nyharbor.files.price_rows import (
+    MEANINGS,
+    SERIES,
+    has_price_rows,
+    product_of_months,
+    read_price_rows,
+)
 from nyharbor.files.priced_rows import guess_columns
 from nyharbor.files.reading import Reading
 from nyharbor.files.table import InputTable
@@ -71,7 +77,7 @@ def _read_file(spec: FileSpec, catalogue: Catalogue, reading: Reading) -> FilePr
     found = FilePrices(catalogue)
     if spec.name:
         tables = find_tables(spec, _ONE_SERIES, reading)
-        if has_price_rows(tables[0].header):
+        if has_price_rows(header := tables[0].header) or product_of_months(spec, header, catalogue):
             read_price_rows(tables[0], spec, found)
         else:
             read_one_series(tables, spec, found)

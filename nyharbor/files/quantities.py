@@ -1,5 +1,6 @@
 """A column of quantities as lots, whatever unit its name or a unit column gives."""
 
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
@@ -8,6 +9,7 @@ from nyharbor.files.columns import Columns
 from nyharbor.files.keywords import UNIT
 from nyharbor.files.numbers import Numbers
 from nyharbor.files.reading import column_flag
+from nyharbor.files.titles import unit_in_title
 from nyharbor.files.units import AmountUnit, cell_unit, in_lots, stated_unit
 from rulebook.coded import Coded, constant, merged
 from rulebook.errors import InputError
@@ -23,11 +25,12 @@ def read_lots(
     table = columns.table
     if meaning not in columns:
         return constant(None, len(table.lines))
-    as_lots = column_flag(f"{meaning} (lots)", columns.title(meaning))
     try:
         stated = stated_unit(columns.note(meaning))
     except InputError as error:
-        table.refuse_table(f"{columns.title(meaning)}: {error}; if they are lots, pass {as_lots}")
+        table.refuse_table(f"{columns.title(meaning)}: {error}; {_say_unit(columns, meaning)}")
+    if stated is None and UNIT not in columns:
+        stated = _unit_elsewhere(columns, meaning)
     if (stated is None and UNIT not in columns) or stated == AmountUnit("lot"):
         lots = columns.parse(meaning, optional(numbers.lots))
         held = [each for each in lots.values if each]
@@ -45,9 +48,25 @@ def read_lots(
                 raise InputError(f"the unit is {text!r} here, and another in the column's name")
             return None if amount is None else in_lots(amount, own or stated, product)
         except InputError as error:
-            raise InputError(f"{error}; if the quantities are lots, pass {as_lots}") from None
+            raise InputError(f"{error}; {_say_unit(columns, meaning)}") from None
 
     by_code = {each.product.code: each.product for each in instruments.values if each}
     products = merged(instruments.map(lambda each: each and each.product.code)).map(by_code.get)
     amounts = columns.parse(meaning, optional(numbers.amount))
     return table.derive(convert, amounts, columns.cells(UNIT), products)
+
+
+def _unit_elsewhere(columns: Columns, meaning: str) -> AmountUnit | None:
+    """An order's display size is in its quantity's unit, and shorts are in that of the longs."""
+    sibling = {"long": "short", "short": "long"}.get(meaning, "quantity")
+    with suppress(InputError):  # which that column's own reading reports
+        if stated := stated_unit(columns.note(sibling)):
+            return stated
+    if said := unit_in_title(columns.table):
+        columns.table.refuse_table(f"a title says {said!r}; {_say_unit(columns, meaning)}")
+    return None
+
+
+def _say_unit(columns: Columns, meaning: str) -> str:
+    flag = column_flag(f"{meaning} (lots)", columns.title(meaning))
+    return f"to give the unit, pass {flag}, or the same with gal, bbl, kb or mt"

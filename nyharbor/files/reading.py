@@ -2,33 +2,16 @@
 
 import shlex
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import timedelta, timezone, tzinfo
-from re import fullmatch
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import tzinfo
 
+from nyharbor.files.zones import find_zone
 from rulebook.errors import InputError
 
 ColumnNames = Mapping[str, str | int | Iterable[str | int]] | None
 """The column, by name or by number, that has each meaning. Several files may each have one."""
 
 IGNORE = "ignore"
-
-_ZONE_NAMES = {
-    "America/New_York": "et est edt eastern ny nyc",
-    "America/Chicago": "ct cst cdt central",
-    "America/Los_Angeles": "pt pst pdt pacific",
-    "Europe/London": "bst",
-    "Europe/Berlin": "cet cest",
-    "Asia/Singapore": "sgt",
-    "UTC": "utc gmt",
-}
-ZONE_WORDS = {
-    word: zone
-    for zone, words in _ZONE_NAMES.items()
-    for word in (*words.split(), zone.rpartition("/")[2].lower().replace("_", ""))
-}
 
 
 @dataclass(frozen=True)
@@ -56,7 +39,11 @@ class Reading:
             )
         if bar_stamp not in (None, "start", "end"):
             raise InputError(f"--bar-stamp {bar_stamp!r}: use start or end")
-        zone = None if time_zone is None else _zone(time_zone)
+        zone = None if time_zone is None else find_zone(time_zone)
+        if time_zone is not None and zone is None:
+            raise InputError(
+                f"--time-zone {time_zone!r} is not known; write one like America/Chicago or UTC"
+            )
         return cls(date_order, _pairs(columns or {}), zone, bar_stamp)
 
     def identity(self) -> object:
@@ -90,18 +77,3 @@ def _pairs(columns: Mapping[str, object]) -> tuple[tuple[str, str], ...]:
             )
         pairs += [(meaning.strip(), str(name).strip()) for name in names]
     return tuple(pairs)
-
-
-def _zone(given: str) -> tzinfo:
-    text = str(given).strip()
-    if offset := fullmatch(r"(?i:utc|gmt)?([-+])([01]?\d)(?::?([0-5]\d))?", text):
-        minutes = 60 * int(offset[2]) + int(offset[3] or 0)
-        return timezone(timedelta(minutes=-minutes if offset[1] == "-" else minutes))
-    name = ZONE_WORDS.get("".join(filter(str.isalpha, text.casefold())), text)
-    with suppress(KeyError, ValueError, OSError):
-        return ZoneInfo(name)
-    wanted = text.casefold().replace(" ", "_")
-    for known in sorted(available_timezones()):
-        if wanted in (known.casefold(), known.rpartition("/")[2].casefold()):
-            return ZoneInfo(known)
-    raise InputError(f"--time-zone {given!r} is not known; write one like America/Chicago or UTC")

@@ -16,6 +16,7 @@ from rulebook.vendor_symbols import undecorated
 
 _NEARBY = re.compile(r"(.+?)[ _.-]?C??0?([1-9][0-9]?)!?")
 _DATABENTO_NEARBY = re.compile(r"(.+)\.C\.(\d\d?)")  # counted from 0
+_ANY_SYMBOL = re.compile(r"(\w+:|[@/])?[A-Z]{1,4}(=F|\..*|\d{1,4}!?( COMDTY)?)?")
 _DECORATION = re.compile(
     r"([ _.-](settle(ment)?|close|price|comdty|nym)|\s?[(\[][^()\[\]]*[)\]])+$", re.IGNORECASE
 )
@@ -84,3 +85,10 @@ def needs_month(product: Product) -> InputError:
         f"{quoted(code)} is a product, and its month is needed too: write {code}1 for the first "
         f"nearby or {code}M11 for one month, or name the month's column with --column month=NAME"
     )
+
+
+def is_foreign_symbol(text: str, series: Series) -> bool:
+    """Whether a name that is not ours looks like another product's symbol, such as NG=F."""
+    if isinstance(series, Assessment) or not _ANY_SYMBOL.fullmatch(text.upper()):
+        return False
+    return series.product.code not in text.upper()

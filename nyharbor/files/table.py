@@ -10,7 +10,7 @@ import numpy as np
 from nyharbor.files.bounds import MAX_BAD_VALUES, MAX_COLUMNS
 from nyharbor.files.findings import EXAMPLES, Findings, quoted
 from nyharbor.files.grids import Grid
-from nyharbor.files.header import TableHeader, fold
+from nyharbor.files.header import TableHeader, words_of
 from nyharbor.files.reading import Reading
 from nyharbor.files.units import is_unit_text
 from rulebook.coded import Coded, Indices, Mask, constant, held, together
@@ -19,7 +19,8 @@ from rulebook.errors import InputError
 T = TypeVar("T")
 
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)|//|```")  # but not a spreadsheet's error value
-_TOTAL = re.compile(r"(.* )?((grand|sub)\W?)?(totals?|sum|average)\W*", re.IGNORECASE)
+_CREDIT = "Downloaded from Barchart"
+TOTAL = re.compile(r"(.* )?((grand|sub)\W?)?(totals?|sum|average)\W*", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+($\d.,\s)]+")
 _YFINANCE_ROWS = ("Ticker", "Date", "Datetime")
 _PROSE = re.compile(r"\W*[^\W\d]+(:|\W? \S)")
@@ -47,6 +48,8 @@ class InputTable:
         self.lines, self.columns, self._overlong = body.lines, body.columns, body.overlong
         self.live: Mask = np.ones(len(self.lines), np.bool_)
         self.bad: Mask = np.zeros(len(self.lines), np.bool_)
+        self.notes: list[str] = []
+        self._short = body.short
         self._is_whole = True
         self._note_units()
         self._check_widths()
@@ -120,6 +123,16 @@ class InputTable:
             self.warn(rows, kind, example)
         self.live &= ~rows
         self._is_whole = False
+
+    def warn_of_short_rows(self) -> None:
+        """A few rows with cells missing are likelier cut off, or slipped, than written so."""
+        if not 0 < len(self._short) <= min(len(self.lines) // 2 + 1, _ROWS_LOOKED_AT):
+            return
+        is_short = np.isin(self.lines, self._short)
+        for row in np.flatnonzero(is_short).tolist():
+            is_short[row] = self._is_data(row)
+        kind = "rows have fewer cells than the header, so one may be missing or the file cut short"
+        self.warn(is_short, kind)
 
     def good(self) -> Mask:
         return self.live if self._is_whole else self.live & ~self.bad
@@ -197,6 +210,7 @@ class InputTable:
         if (note := self._remark(row)) is None:
             return False
         if note:
+            self.notes.append(note)
             example = f"{self.at(row)}: {quoted(note)}"
             self.findings.warn("rows that read as notes were left out", example)
         self.live[row], self._is_whole = False, False
@@ -205,14 +219,14 @@ class InputTable:
     def _remark(self, row: int) -> str | None:
         """None for data. For a blank, a comment, a total or units "", and for a note its text."""
         cells = [cell for cell in self._row(row) if cell not in ("", "\x1a")]
-        if not cells or _COMMENT.match(cells[0]):
+        if not cells or _COMMENT.match(cells[0]) or cells[0].startswith(_CREDIT):
             return ""
-        if list(map(fold, cells)) == [fold(label) for label in self.header.labels if label]:
+        if list(map(words_of, cells)) == [words_of(name) for name in self.header.labels if name]:
             return ""
         if row < 2 and (cells[0] in _YFINANCE_ROWS or all(map(is_unit_text, cells))):
             return ""
         words = [cell for cell in cells if not _is_figure(cell)]
-        if len(words) == 1 and _TOTAL.fullmatch(words[0]):
+        if len(words) == 1 and TOTAL.fullmatch(words[0]):
             return ""
         if any(cells[0].count(mark) > 1 for mark in ";\t|"):  # data, with another delimiter
             return None

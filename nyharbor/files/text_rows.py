@@ -27,6 +27,7 @@ LARGE_BYTES = 2**20  # below this, loading polars takes longer than it saves
 BLOCK_BYTES = 2**23
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")
+_FEW_SHORT_ROWS = 200
 _ROWS_A_PIECE = 2**16
 _ROWS_THAT_SHOW_REPEATS = 2_000
 _forks: list[None] = []
@@ -37,17 +38,19 @@ if hasattr(os, "register_at_fork"):  # polars hangs in a fork of a process that 
 
 @dataclass
 class Body:
-    """The rows under a header. `overlong` has those with more cells than there are columns."""
+    """The rows under a header. `overlong` and `short` have the lines with too many or few cells."""
 
     lines: Indices
     columns: list[Column]
     overlong: dict[int, list[str]] = field(default_factory=dict)
+    short: list[int] = field(default_factory=list)
 
 
 def body_of(rows: Iterable[Row], width: int) -> Body:
-    overlong: dict[int, list[str]] = {}
-    lines, columns = _transposed(_fitted(rows, width, overlong), width)
-    return Body(lines, [Column(coded(cells)) for cells in columns], overlong)
+    body = Body(np.empty(0, np.int32), [])
+    body.lines, columns = _transposed(_fitted(rows, width, body), width)
+    body.columns = [Column(coded(cells)) for cells in columns]
+    return body
 
 
 @dataclass(frozen=True)
@@ -86,19 +89,18 @@ class SplitText:
         return self._large_body(first[0], width) if first else body_of((), width)
 
     def _large_body(self, line: int, width: int) -> Body:
-        sample = _fitted(islice(self.rows(line), _ROWS_THAT_SHOW_REPEATS), width, {})
+        body = body_of((), width)
+        sample = _fitted(islice(self.rows(line), _ROWS_THAT_SHOW_REPEATS), width, body_of((), 0))
         builders = [ColumnBuilder(cells) for cells in _transposed(sample, width)[1]]
-        lines: list[Indices] = [np.empty(0, np.int32)]
-        overlong: dict[int, list[str]] = {}
-        for piece in self._pieces(line, width, overlong):
+        lines = [body.lines]
+        for piece in self._pieces(line, width, body):
             lines.append(piece.drop_in_place("line").to_numpy())
             for builder, cells in zip(builders, piece, strict=True):
                 builder.add(cells)
-        return Body(np.concatenate(lines), [builder.column() for builder in builders], overlong)
+        body.lines, body.columns = np.concatenate(lines), [each.column() for each in builders]
+        return body
 
-    def _pieces(
-        self, line: int, width: int, overlong: dict[int, list[str]]
-    ) -> "Iterator[pl.DataFrame]":
+    def _pieces(self, line: int, width: int, body: Body) -> "Iterator[pl.DataFrame]":
         """From the first block that polars might split differently, the rows go one by one."""
         import polars as pl
 
@@ -107,15 +109,21 @@ class SplitText:
             if (piece := self._split(block, schema)) is None:
                 break
             numbers = pl.Series("line", np.arange(line, line + piece.height, dtype=np.int32))
+            if 0 < piece[:, -1].null_count() <= _FEW_SHORT_ROWS:
+                body.short += self._short_lines(block, line, piece[:, -1], width)
             line += piece.height
             yield _without_blanks(piece.insert_column(0, numbers), block)
         else:
             return
-        rest = _fitted(self.rows(line), width, overlong)
+        rest = _fitted(self.rows(line), width, body)
         while some := list(islice(rest, _ROWS_A_PIECE)):
             lines, columns = _transposed(some, width)
             cells = pl.DataFrame(dict(zip(schema, columns, strict=True)), schema)
             yield cells.select(pl.Series("line", lines), pl.all().replace("", None))
+
+    def _short_lines(self, block: bytes, line: int, last: "pl.Series", width: int) -> list[int]:
+        texts, mark = block.split(b"\n"), self.delimiter.encode()
+        return [line + n for n in last.is_null().arg_true() if texts[n].count(mark) < width - 1]
 
     def _blocks(self, first_line: int) -> Iterator[bytes]:
         """Whole lines in UTF-8, from that one on."""
@@ -162,14 +170,16 @@ def _without_blanks(piece: "pl.DataFrame", block: bytes) -> "pl.DataFrame":
     return piece
 
 
-def _fitted(rows: Iterable[Row], width: int, overlong: dict[int, list[str]]) -> Iterator[Row]:
+def _fitted(rows: Iterable[Row], width: int, body: Body) -> Iterator[Row]:
     """The rows that are neither blank nor comments, each brought to the width."""
     for line, row in rows:
         if not any(row) or row[0].startswith("# "):
             continue
         if len(row) != width:
             if any(cell.strip() for cell in row[width:]):
-                overlong[line] = row
+                body.overlong[line] = row
+            elif len(row) < width:
+                body.short.append(line)
             row = row[:width] + [""] * (width - len(row))
         yield line, row
 

@@ -1,6 +1,7 @@
 """A column of times as nanoseconds since 1970, without reading each cell in Python."""
 
 import re
+from calendar import SUNDAY
 from datetime import date, time, timedelta, tzinfo
 from typing import TYPE_CHECKING, Literal
 
@@ -16,6 +17,9 @@ from rulebook.errors import InputError
 if TYPE_CHECKING:
     import polars as pl
 
+PRE_OPEN = time(17, 45)
+
+_BARE = re.compile(r"\d\d?:|\d{1,6}$")
 _UNREAD = np.iinfo(np.int64).min
 _FIRST_EPOCH_SECOND = 10**8
 _PARTS = re.compile(r"(?P<date>.*?[T _-])?(?P<clock>\d\d:\d\d(:\d\d(\.\d{1,9})?)?)(?P<zone>\D.*)?")
@@ -41,7 +45,25 @@ def read_times(table: InputTable, dates: Dates, timed: int, dated: int | None) -
         pairs = texts.map(lambda text: (text, None)) if days is None else together(texts, days)
         read = table.apply(lambda pair: dates.time_ns(*pair), pairs, unread & table.good(), label)
         instants = np.where(unread, read.array(lambda value: value or 0, np.int64), instants)
+    is_trade_date = dated is not None and re.search(
+        "trad|session|business", table.header.names[dated]
+    )
+    if days is not None and is_trade_date and all(map(_BARE.match, table.sample(timed))):
+        return _evenings_before(table, instants, days)
     return instants
+
+
+def _evenings_before(table: InputTable, instants: Indices, days: Coded[date | str]) -> Indices:
+    """A trade date starts on its eve. If a Sunday is among them, they are calendar dates."""
+    known = [day for day in days.values if isinstance(day, date)]
+    if any(day.weekday() == SUNDAY for day in known):
+        return instants
+    opens: dict[object, int] = {day: to_ns(day, PRE_OPEN) for day in known}
+    is_evening = instants >= days.array(lambda day: opens.get(day, LAST_NS), np.int64)
+    table.warn(
+        is_evening, "an evening time beside a trade date was taken as on the eve of that date"
+    )
+    return instants - DAY_NS * is_evening
 
 
 def _of_some(series: "pl.Series", rows: Indices) -> Coded[str]:

@@ -3,21 +3,22 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from datetime import date, time, timedelta
+from datetime import UTC, date, time, timedelta
 
 import numpy as np
 
 from nyharbor.files.columns import Columns
 from nyharbor.files.dates import DAY_NS, Dates, Stamp
+from nyharbor.files.times import PRE_OPEN
 from rulebook.calendars import Calendar
 from rulebook.clock import from_ns
 from rulebook.coded import Coded, Mask, first_rows, joint_keys, merged
 
 _DAY = timedelta(1)
 _MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
-_CLOSE, _PRE_OPEN, _JUST_OPEN, _LAST_MINUTE = time(17), time(17, 45), time(18, 5), time(23, 59)
+_SETTLES, _CLOSE, _JUST_OPEN, _LAST_MINUTE = time(14, 30), time(17), time(18, 5), time(23, 59)
 _BARE_TIME = re.compile(r"\d\d?:\d\d.*|\d{1,6}")
-_NOON = time(12)
+_DAYS_A_WEEK, _CLOCK_CHANGE_HOURS = 5, 2
 _MOST_STAMPS_A_DAY = 3
 _MOST_DAILY_STAMPS = 100_000
 _DATES_THAT_SHOW_FREQUENCY = 7
@@ -53,10 +54,14 @@ class RowDates:
             )
         self._stamps = merged(self._stamps)
         self.is_intraday = not self._drop_repeats(series)
+        if not self.is_intraday:
+            self._drop_live_day()
 
     def days(self, calendar: Calendar) -> Coded[date]:
         """The trade dates of a daily file."""
         stamps = [stamp for stamp in self._stamps.take(self._table.kept()).values if stamp]
+        if not self._is_as_written and (at_midnight := self._midnights(stamps)):
+            return merged(self._stamps.map(lambda stamp: at_midnight.get(stamp, date.min)))
         opens = set() if self._is_as_written else self._opens(stamps)
         days = {stamp: stamp.day if self._is_as_written else _own_day(stamp) for stamp in stamps}
         following = {days[stamp] + _DAY for stamp in opens}
@@ -97,23 +102,53 @@ class RowDates:
         table.leave_out(repeated & ~is_usual, kind, lambda row: str(days[row]))
         return True
 
+    def _drop_live_day(self) -> None:
+        """Among dates with no time, a last row with one is a quote from when the file was made."""
+        stamps = [stamp for stamp in self._stamps.take(self._table.kept()).values if stamp]
+        timed = [stamp for stamp in stamps if stamp.clock_ns]
+        if len(timed) != 1 or len(stamps) < 3 or timed[0].day < max(each.day for each in stamps):
+            return
+        rows, (live,) = self._stamps.equals(timed[0]), timed
+        if _local(live) < _SETTLES:
+            kind = "a last row from before the day's settlement, as a live quote is, was left out"
+            self._table.leave_out(rows, kind, lambda _row: f"{live.day} at {_local(live):%H:%M}")
+
+    def _midnights(self, stamps: list[Stamp]) -> dict[Stamp, date]:
+        """The days of rows that end after midnight, or are at midnight in the user's zone."""
+        reading = self._table.reading
+        at_close = all(each.clock_ns == 0 and _local(each) == _CLOSE for each in stamps)
+        if reading.bar_stamp == "end" and (at_close or _seem_a_day_late(stamps)):
+            return {s: s.day - _DAY * ((s.clock_ns or 0) < DAY_NS // 2) for s in stamps}
+        if not all(stamp.time_ns for stamp in stamps):
+            return {}
+        local = {
+            stamp: from_ns(stamp.time_ns or 0).astimezone(reading.zone or UTC) for stamp in stamps
+        }
+        is_midnight = reading.zone and not any(each.time() != time() for each in local.values())
+        return {stamp: each.date() for stamp, each in local.items()} if is_midnight else {}
+
     def _opens(self, stamps: list[Stamp]) -> set[Stamp]:
         """The stamps that are the evening open of the next trade date."""
         table, told = self._table, self._table.reading.bar_stamp
         weekdays = Counter(_own_day(stamp).weekday() for stamp in stamps)
         timed = [stamp for stamp in stamps if stamp.clock_ns]
-        if weekdays[_SATURDAY] > 1 and not (weekdays[_MONDAY] or weekdays[_SUNDAY]):
+        if _seem_a_day_late(stamps):
             table.refuse_table(
                 "the dates run from Tuesday to Saturday, so each seems a day late; correct them, "
-                "or pass --time-zone if their times are not New York's"
+                "or pass --bar-stamp end if each is from after its day's close, or --time-zone "
+                "if their times are not New York's"
             )
-        if weekdays[_SUNDAY] > (not timed) and not (weekdays[_FRIDAY] or weekdays[_SATURDAY]):
-            sundays = [stamp for stamp in stamps if _own_day(stamp).weekday() == _SUNDAY]
-            if all(stamp.clock_ns for stamp in sundays) and 2 * len(timed) > len(stamps):
-                return {stamp for stamp in timed if _local(stamp) >= _NOON}
-            if not timed and told == "start":
+        sundays = [stamp for stamp in timed if _own_day(stamp).weekday() == _SUNDAY]
+        if sundays and not any(
+            _own_day(stamp).weekday() in (_FRIDAY, _SATURDAY) for stamp in timed
+        ):
+            earliest = min(_local(stamp).hour for stamp in sundays) - _CLOCK_CHANGE_HOURS
+            if len(sundays) * _DAYS_A_WEEK * 2 > len(timed):
+                return {stamp for stamp in timed if _local(stamp).hour >= earliest}
+        if weekdays[_SUNDAY] and not (timed or weekdays[_FRIDAY] or weekdays[_SATURDAY]):
+            if told == "start":
                 return set(stamps)
-            if not timed and len(stamps) >= _DATES_THAT_SHOW_FREQUENCY and len(weekdays) > 1:
+            if len(stamps) >= _DAYS_A_WEEK and len(weekdays) > 1:
                 table.refuse_table(
                     "the dates run from Sunday to Thursday, so each seems to be the evening before "
                     "its trade date; if so, pass --bar-stamp start"
@@ -123,13 +158,13 @@ class RowDates:
             return {s for s in evening if s.time_ns is not None and s.time_ns % DAY_NS == 0}
         if told:
             is_start = told == "start"
-            return {s for s in evening if is_start and (_local(s) >= _PRE_OPEN or not s.has_zone)}
+            return {s for s in evening if is_start and (_local(s) >= PRE_OPEN or not s.has_zone)}
         return {stamp for stamp in evening if self._is_an_open(stamp)}
 
     def _is_an_open(self, stamp: Stamp) -> bool:
         """By its time alone, where the file has no Sunday or Friday evening to show it."""
         clock = _local(stamp)
-        if _PRE_OPEN <= clock <= _JUST_OPEN or (stamp.time_ns or 0) % DAY_NS == 0:
+        if PRE_OPEN <= clock <= _JUST_OPEN or (stamp.time_ns or 0) % DAY_NS == 0:
             return True
         if clock == _CLOSE and not stamp.has_zone:
             self._table.refuse_table(
@@ -146,6 +181,13 @@ def is_weekly(days: list[date]) -> bool:
     """A weekly or monthly download looks just like a daily one, but its rows are not days."""
     numbers = np.unique([day.toordinal() for day in days if day != date.min])
     return len(numbers) >= _DATES_THAT_SHOW_FREQUENCY and int(np.diff(numbers).min()) >= 6
+
+
+def _seem_a_day_late(stamps: list[Stamp]) -> bool:
+    """Tuesday to Saturday. Around a change of clocks, a few stamps may fall short of midnight."""
+    weekdays = Counter(_own_day(stamp).weekday() for stamp in stamps)
+    is_enough = weekdays[_SATURDAY] > 1 or (len(stamps) >= _DAYS_A_WEEK and len(weekdays) > 3)
+    return is_enough and weekdays[_SATURDAY] > 3 * (weekdays[_MONDAY] + weekdays[_SUNDAY])
 
 
 def _own_day(stamp: Stamp) -> date:

@@ -25,11 +25,12 @@ _MEASURES = {
         POUND: "lb lbs pound pounds",
         "litre": "litre litres liter liters ltr",
         "cubic metre": "cbm cubic",
-        "thousand or million barrels": "mbbl mbbls mb mmbbl",
+        "Mbbl": "mbbl mbbls mb",
     }.items()
     for word in words.split()
 }
-_THOUSANDS_OF = {"kb": BARREL, "kbbl": BARREL, "kbbls": BARREL, "kgal": GALLON, "kt": TON}
+_MULTIPLES = dict.fromkeys(("kb", "kbbl", "kbbls"), (BARREL, 1_000))
+_MULTIPLES |= {"mmbbl": (BARREL, 10**6), "kgal": (GALLON, 1_000), "kt": (TON, 1_000)}
 _SCALES = dict.fromkeys(("k", "000", "1000", "thousand", "thousands"), 1_000)
 _SCALES |= dict.fromkeys(("mm", "mn", "million", "millions"), 10**6)
 _PLAIN_WORDS = frozenset(("us", "metric", "of", "in", "s", "net", "signed", "total", "no", "/"))
@@ -57,7 +58,7 @@ class PriceUnit(NamedTuple):
 def amount_unit(text: str) -> AmountUnit | None:
     """The unit that a cell such as `gal` or `1000 bbl` is, if it is one."""
     words = words_of(text[:60].replace("1,000", "1000"))
-    known = _PLAIN_WORDS | _MEASURES.keys() | _THOUSANDS_OF.keys() | _SCALES.keys()
+    known = _PLAIN_WORDS | _MEASURES.keys() | _MULTIPLES.keys() | _SCALES.keys()
     return _unit_among(words) if set(words) <= known else None
 
 
@@ -137,7 +138,7 @@ def is_unit_text(text: str) -> bool:
 def _unit_among(words: list[str]) -> AmountUnit | None:
     scale = max((_SCALES.get(word, 1) for word in words), default=1)
     units = [AmountUnit(_MEASURES[word], scale) for word in words if word in _MEASURES]
-    units += [AmountUnit(_THOUSANDS_OF[word], 1_000) for word in words if word in _THOUSANDS_OF]
+    units += [AmountUnit(*_MULTIPLES[word]) for word in words if word in _MULTIPLES]
     return units[-1] if units else None
 
 

@@ -39,7 +39,7 @@ def test_margin_of_frames(frame):
 
 def test_a_stress_of_frames(frame):
     result = nyharbor.stress(frame(BOOK), prices=frame(PRICES), start=DAY, end=DAY)
-    assert Decimal(result.summary["accounts"][0]["result"]) == 2 * 42_000 * Decimal("0.0408")
+    assert Decimal(result.tables["case_accounts"]["result"][0]) == 2 * 42_000 * Decimal("0.0408")
 
 
 def test_a_replay_of_a_frame(frame):

@@ -27,11 +27,14 @@ def is_xml(head: str) -> bool:
 
 def xml_rows(text: str, origin: str) -> Iterator[Row]:
     records: list[_Record] = []
+    statement: dict[str, str] = {}
     parser = expat.ParserCreate()
 
     def note(tag: str, attributes: dict[str, str]) -> None:
-        if tag == "OpenPosition":
-            records.append((parser.CurrentLineNumber, attributes))
+        if tag == "FlexStatement" and "accountId" in attributes:
+            statement["accountId"] = attributes["accountId"]
+        elif tag == "OpenPosition":
+            records.append((parser.CurrentLineNumber, statement | attributes))
 
     if "<!DOCTYPE" in text:
         raise InputError(f"{origin}: a Flex file has no DOCTYPE; download it again")
@@ -59,9 +62,11 @@ def _statement(rows: Iterator[Row]) -> Iterator[_Record]:
 def _flex(rows: Iterator[Row]) -> Iterator[_Record]:
     """With header and trailer records, or section codes, or both. POST is the open positions."""
     names: list[str] = []
-    section = ""
+    section, account = "", {}
     for line, row in rows:
         kind = row[0] if row else "EOF"
+        if kind == "BOA" and row[1:]:
+            account = {"ClientAccountID": row[1]}
         if kind in ("BOF", "BOA", "BOS", "EOS", "EOA", "EOF"):
             section, names = (row[1] if kind == "BOS" and row[1:] else ""), []
             continue
@@ -70,7 +75,7 @@ def _flex(rows: Iterator[Row]) -> Iterator[_Record]:
         if kind == "HEADER" or not names:
             names = row
         elif section == "POST":
-            yield line, dict(zip(names, row, strict=False))
+            yield line, account | dict(zip(names, row, strict=False))
 
 
 def _table(records: Iterable[_Record]) -> Iterator[Row]:

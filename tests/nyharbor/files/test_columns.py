@@ -28,7 +28,9 @@ def held(write, catalogue):
 
 
 @pytest.mark.parametrize("name", ["Action", "Type", "Position", "PosSide", "Long or Short"])
-@pytest.mark.parametrize("words", ["Sell Buy", "SHORT LONG", "S L", "SLD BOT"])
+@pytest.mark.parametrize(
+    "words", ["Sell Buy", "SHORT LONG", "S L", "SLD BOT", "S P", "Verkauf Kauf"]
+)
 def test_a_side_counts_under_any_usual_name(name, words, held):
     sold, bought = words.split()
     text = f"account,symbol,{name},qty\na,HOX16,{sold},4\na,CLX16,{bought},9"
@@ -62,6 +64,9 @@ def test_a_put_in_columns_is_no_future(text, held):
         "symbol,Position (kb)\nHOX16,-3",
         "symbol,gallons\nHOX16,-126000",
         "symbol,quantity\n,gal\nHOX16,-126000",
+        "symbol,Qty (short)\nHOX16,3",
+        "symbol,Long (bbl),Short\nHOX16,1000,4000",
+        "symbol,Side Code,qty,Price Unit\nHOX16,2,3,BBL",
     ],
 )
 def test_units_become_lots(text, held):
@@ -86,6 +91,18 @@ def test_a_summary_does_not_also_count_its_lots(held):
         ("symbol,qty,side,x\nHOX16,1,buy,sell", "has 'sell' where 'side' has 'buy'"),
         ("symbol,qty,side\nHOX16,-1,long", "the side is long and the quantity is -1"),
         ("symbol,qty,level\nHOX16,7,summary\nHOX16,6,lot", "summary is 7 lots.*add up to 6"),
+        ("symbol,qty,Account Type\nHOX16,1,S", "holds 'S', which may be short"),
+        ("symbol,qty,Contra Side\nHOX16,1,sell", "the other party's side"),
+        ("symbol,qty,Trade Status\nHOX16,1,Void", "such rows would count as held"),
+        ("symbol,qty,Name\nHOX16,1,Ann\nCLX16,-1,Bo", "there is no account column"),
+        ("symbol,qty\nHOX16,1\nAccount: 2\nHOX16,-1", "another account's rows"),
+        ("symbol,Long,Value\nHOX16,0,4", "holds whole numbers, which may be lots"),
+        ("symbol,Position\nHOX16,$584", "no column holds the lots"),
+        ("All figures in barrels\nsymbol,qty\nHOX16,2000", "a title says 'in barrels'"),
+        ("symbol,qty\nHOX16,1\nsymbol,qty (bbl)\nHOZ16,2000", "line 3"),
+        ("product,Delivery Month,qty\nHO,2016-10-31,1", "may be a day of the month"),
+        ("product,month,qty\nHO,Q4,1", "may be a quarter"),
+        ("symbol,expiry,qty\nHOX16,2026-10-30,1", "said to expire in 2026-10"),
         ("symbol,qty,cash,ccy\nHOX16,7,100,EUR", "the currency is EUR"),
     ],
 )
@@ -144,3 +161,25 @@ def test_one_cause_gives_one_message_with_its_count(held):
         held("symbol,qty\n" + "".join(f"HOX16,{n}.5\n" for n in range(500)))
     (problem,) = refusal.value.problems
     assert "line 2: qty: '0.5' is not a whole number of lots (500 rows, such as line 3" in problem
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("symbol,qty,multiplier\nHOX16,2,21000", "'multiplier' suggests something else"),
+        ("symbol,qty,description\nHOX16,2,ULSD crack swap", "'description' suggests"),
+        ("account,client,symbol,qty\na,x,HOX16,5\na,y,HOX16,-3", "they differ in 'client'"),
+        ("symbol,qty,Sens\nHOX16,2,V", "and every position was read as long"),
+        ("symbol,qty,note\nHOX16,1,x\nHOX16,1", "fewer cells than the header"),
+    ],
+)
+def test_a_doubt_is_told(text, doubt, held):
+    with pytest.warns(InputWarning, match=doubt):
+        assert held(text) == {"HOX16": 2}
+
+
+def test_a_total_is_no_account_unless_it_is_a_firm(write, catalogue):
+    rows = "account,symbol,qty\na,HOX16,2\na Total,HOX16,2\nb,HOX16,5\nTotal,HOX16,"
+    assert list(read_portfolios(write(rows + "7"), catalogue)) == ["a", "b"]
+    with pytest.warns(InputWarning, match="not the others' sum, were kept"):
+        assert list(read_portfolios(write(rows + "1"), catalogue)) == ["a", "b", "Total"]

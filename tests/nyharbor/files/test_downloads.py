@@ -58,11 +58,11 @@ Trades,Data,Order,Futures,USD,HOV3,-5
 "EOF","U42"
 """,
     "Flex as XML": """\
-<FlexQueryResponse queryName="q" type="AF"><OpenPositions>
-<OpenPosition accountId="U42" assetCategory="FUT" symbol="HOV3" position="-8" putCall=""/>
+<FlexQueryResponse queryName="q" type="AF"><FlexStatement accountId="U42"><OpenPositions>
+<OpenPosition assetCategory="FUT" symbol="HOV3" position="-8" putCall=""/>
 <OpenPosition accountId="U42" assetCategory="FOP" symbol="OHV3 C31000" position="2" putCall="C"
  strike="3.1"/>
-</OpenPositions></FlexQueryResponse>
+</OpenPositions></FlexStatement></FlexQueryResponse>
 """,
 }
 
@@ -95,13 +95,14 @@ def test_a_statements_other_holdings_are_left_out_aloud(write, catalogue):
         "Date,Open,High,Low,Close,Adj Close,Volume\n2023-08-16,3.03,3.07,3.01,3.0209,2.5,5",
         "Date,Open,High,Low,Last,Settle,Volume\n2023-08-16,3.03,3.07,3.01,,3.0209,5",
         "Date,Open,High,Low,Close,Settlement Price,Volume\n2023-08-16,3.03,3.07,3.01,3.05,3.0209,5",
+        "Date,Open,High,Low,Close,Settle (prev),Volume\n2023-08-16,3.03,3.07,3.01,3.0209,3.028,5",
+        "Period,D\nCurrency,USD\nDate,PX_OPEN,PX_HIGH,PX_LOW,PX_LAST,PX_VOLUME\n"
+        "2023-08-16,3.03,3.07,3.01,3.0209,5",
         "20230816;3.03;3.07;3.01;3.0209;5",
     ],
 )
 def test_prices_and_bars_agree_on_the_day_and_its_settlement(text, write, catalogue):
-    warnings.filterwarnings(
-        "ignore", ".*(as notes|no header.*date, open, high, low, close, volume)"
-    )
+    warnings.filterwarnings("ignore", ".*no header.*date, open, high, low, close, volume")
     name = f"HOU23={write(text)}"
     assert prices(name, catalogue) == {("HOU23", DAY): "3.0209"}
     (bar,) = read_bars(name, catalogue)
@@ -118,9 +119,11 @@ def test_prices_and_bars_agree_on_the_day_and_its_settlement(text, write, catalo
         "2023-08-16,79.38,3.0209,81,3.03",
         "Ticker,HO=F,HO=F,CL=F,CL=F\nPrice,Open,Close,Open,Close\nDate,,,,\n"
         "2023-08-16,3.03,3.0209,81,79.38",
+        "Date,Close_HO=F,Close_CL=F\n2023-08-16,3.0209,79.38",
+        ",HO1 Comdty,,CL1 Comdty\nDates,PX_OPEN,PX_SETTLE,PX_SETTLE\n2023-08-16,3.03,3.0209,79.38",
     ],
 )
-def test_yfinance_with_several_tickers(text, write, catalogue):
+def test_a_column_for_each_field_of_each_ticker(text, write, catalogue):
     assert prices(write(text), catalogue) == {("CLU23", DAY): "79.38", ("HOU23", DAY): "3.0209"}
 
 
@@ -206,3 +209,46 @@ def test_a_1904_workbooks_bare_serials(tmp_path, catalogue):
 def test_databentos_other_schemas_are_named(write, catalogue):
     with pytest.raises(InputError, match="holds the schema trades; ask Databento for statistics"):
         read_prices(write(dbn_header({}, dbn.Schema.TRADES)), catalogue)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Date,HO1,Date,CL1\n2023-08-16,3.0209,2023-08-15,80.99", "column 3 has other dates"),
+        ("Currency,EUR\ndate,HO1\n2023-08-16,2.7711", "the currency is EUR"),
+        (
+            "date,symbol,last,Last Settle\n2023-08-16,HO1,3.02,3.028",
+            "--column 'settle=Last Settle'",
+        ),
+        ("date,symbol,settle,final settle\n2023-08-16,HO1,3.02,3.03", "differs from 'settle'"),
+        ("date,symbol,asset class,settle\n2023-08-16,HOU23,FOP,0.05", "is a future, but"),
+        ("date,HO1\n23/08/14,3.0883\n23/08/15,3.028\n23/08/16,3.0209", "start with its year"),
+    ],
+)
+def test_prices_that_might_be_misread_are_refused(text, cause, write, catalogue):
+    with pytest.raises(InputError, match=cause):
+        read_prices(write(text), catalogue)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "symbol"),
+    [
+        ("", "date,HO M1,HO M2\n2023-08-16,,3.0011", "HOV23"),
+        ("HO=", "Month,Settle,Date\nDEC 23,3.0011,2023-08-16", "HOZ23"),
+        ("HO1=", "date,Delivery Month,close\n2023-08-16,202311,3.0011", "HOX23"),
+    ],
+)
+def test_a_files_own_months_count(name, text, symbol, write, catalogue):
+    assert prices(f"{name}{write(text)}", catalogue) == {(symbol, DAY): "3.0011"}
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("date,ticker,close\n2023-08-16,NG=F,2.5921", "NG=F for HOU23"),
+        ("Security,RBU3 Comdty\ndate,close\n2023-08-16,2.5921", "a title names 'RBU3 Comdty'"),
+    ],
+)
+def test_a_name_does_not_relabel_another_product_in_silence(text, doubt, write, catalogue):
+    with pytest.warns(InputWarning, match=doubt):
+        read_prices(f"HOU23={write(text)}", catalogue)

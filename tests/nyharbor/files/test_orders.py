@@ -110,3 +110,48 @@ def test_the_worked_example(shared, catalogue):
     orders = read_orders(shared / "examples" / "halt_drill_orders.csv", catalogue)
     assert len(orders) == 20
     assert (orders[5].order_id, orders[5].time_ns) == ("b5", TEN_O_CLOCK_NS)
+
+
+ONE = "2016-09-14 10:00,a,HOX16,buy"
+
+
+def only_order(names, cells, write, catalogue):
+    (order,) = read_orders(write(f"time,account,symbol,side,{names}\n{ONE},{cells}"), catalogue)
+    return order
+
+
+def test_a_stop_and_a_display_size_take_their_siblings_units(write, catalogue):
+    names = "quantity (bbl),price (cents),stop,display"
+    order = only_order(names, "9000,140,139.5,2000", write, catalogue)
+    assert (order.quantity, order.terms.display) == (9, 2)
+    assert (order.price, order.terms.stop) == (Decimal("1.40"), Decimal("1.395"))
+
+
+def test_zeros_that_fill_unused_cells_are_no_terms(write, catalogue):
+    order = only_order("quantity,price,stop,self_match_id", "1,1.4,0,N/A", write, catalogue)
+    assert (order.terms.stop, order.terms.self_match_id) == (None, None)
+    assert only_order("quantity,price,type", "1,0,MKT", write, catalogue).price is None
+
+
+def test_a_column_of_zones(write, catalogue):
+    order = only_order("quantity,price,Time Zone", "1,1.4,UTC", write, catalogue)
+    assert order.time_ns == int(datetime(2016, 9, 14, 10, tzinfo=UTC).timestamp()) * 10**9
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "cause"),
+    [
+        ("quantity,price,currency", "1,1.4,EUR", "the currency is EUR"),
+        ("quantity,price,OrigClOrdID", "1,1.4,x", "names orders by earlier ids"),
+        ("quantity,price,event", f"1,1.4,new\n{ONE},1,1.4,cancel", "--column action=event"),
+        ("quantity,Kurs", "1,1.4", "--column price=NAME"),
+    ],
+)
+def test_columns_that_would_change_the_orders(names, cells, cause, write, catalogue):
+    with pytest.raises(InputError, match=cause):
+        only_order(names, cells, write, catalogue)
+
+
+def test_prices_that_are_all_in_cents_bring_a_warning(write, catalogue):
+    with pytest.warns(InputWarning, match="look like cents"):
+        assert only_order("quantity,price", "1,140", write, catalogue).price == 140

@@ -41,6 +41,10 @@ def days(write, catalogue):
         ("2021-08-10 17:00", {"bar_stamp": "end"}, "10 Aug"),
         ("2021-08-10 17:00", {"name": "Time (CT)"}, "11 Aug"),
         ("2021-08-10 18:00", {"name": "Trade Date"}, "10 Aug"),
+        ("2021-08-10 17:00", {"name": "Time (UTC-5)"}, "11 Aug"),
+        ("20210810 17:00:00 US/Central", {}, "11 Aug"),
+        ("2021-08-09T15:00Z", {"time_zone": "Asia/Tokyo"}, "10 Aug"),
+        ("2021-08-11T00:00+03:00", {"bar_stamp": "end"}, "10 Aug"),
         ("2021-09-05 18:00", {}, "07 Sep"),  # the eve of Labor Day
     ],
 )
@@ -53,7 +57,7 @@ def test_five_in_the_afternoon_needs_a_flag(days):
         days(["2021-08-10 17:00"])
 
 
-@pytest.mark.parametrize(("first", "clock"), [(8, "17:00"), (9, "18:00")])
+@pytest.mark.parametrize(("first", "clock"), [(8, "17:00"), (8, "15:00Z"), (9, "18:00")])
 def test_sunday_and_friday_evenings_show_which_end_is_stamped(first, clock, days):
     stamps = [f"2021-08-{day:02} {clock}" for day in range(first, first + 5)]
     assert days(stamps) == ["09 Aug", "10 Aug", "11 Aug", "12 Aug", "13 Aug"]
@@ -95,3 +99,32 @@ def test_an_open_outside_its_bar_is_left_out(first, write, catalogue):
     with pytest.warns(InputWarning, match="an open outside the bar's low and high was left out"):
         (bar,) = read_bars(path, catalogue)
     assert (bar.open, bar.close) == (None, Decimal(71))
+
+
+@pytest.mark.parametrize(("first", "end"), [(8, "start"), (10, "end")])
+def test_a_week_that_is_a_day_off_needs_the_flag(first, end, days):
+    stamps = [f"2021-08-{day:02}" for day in range(first, first + 5)]
+    with pytest.raises(InputError, match=f"the dates run from.*--bar-stamp {end}"):
+        days(stamps)
+    assert days(stamps, bar_stamp=end) == ["09 Aug", "10 Aug", "11 Aug", "12 Aug", "13 Aug"]
+
+
+def test_a_live_row_is_no_settlement_of_a_new_day(days):
+    with pytest.warns(InputWarning, match="before the day's settlement"):
+        assert days(["2021-08-09", "2021-08-10", "2021-08-11 09:33"]) == ["09 Aug", "10 Aug"]
+
+
+@pytest.mark.parametrize(
+    ("names", "stamps", "said", "starts"),
+    [
+        ("Trade Date,Time", ["2021-08-09,18:00", "2021-08-09,19:00"], "eve", ["08 18", "08 19"]),
+        ("Time,%Chg", ["2021-08-09 09:00,1", "2021-08-09 10:00,1"], "Chicago", ["09 10", "09 11"]),
+        ("time", ["2021-08-09 12:00", "2021-08-09 16:00"], "through the", ["09 12", "09 16"]),
+    ],
+)
+def test_what_was_assumed_of_bars_is_said(names, stamps, said, starts, write, catalogue):
+    path = write(f"{names},open,high,low,close\n" + "".join(f"{s},70,72,69,71\n" for s in stamps))
+    with pytest.warns(InputWarning, match=said):
+        bars = read_bars(f"CLZ21={path}", catalogue)
+    assert [f"{from_ns(bar.time_ns):%d %H}" for bar in bars] == starts
+    assert {bar.day for bar in bars} == {date(2021, 8, 9)}
