@@ -14,6 +14,7 @@ from rulebook.clock import HOUR_NS, MINUTE_NS, from_ns, to_ns
 from rulebook.coded import Coded, Indices, Mask, merged
 from rulebook.errors import InputError
 from rulebook.sessions import Session, session, trade_date_of
+from sim.scenario.bars import bar_length_ns
 
 _QUARTER_HOUR_NS = 15 * MINUTE_NS  # sessions open and close on one
 _USUAL_ZONES = ("America/Chicago", "UTC", "Europe/London")
@@ -29,9 +30,7 @@ def intraday_times(rows: PricedRows, calendar: Calendar) -> tuple[Indices, Coded
             "Barchart's times were read as Chicago's; --time-zone gives another"
         )
     stamps = read_times(table, rows.dates, *((dated, None) if timed is None else (timed, dated)))
-    gaps = np.diff(np.unique(stamps[table.good()]))
-    sizes, counts = np.unique(gaps, return_counts=True)
-    length_ns = int(sizes[counts * 10 >= counts.max()][0]) if len(gaps) else MINUTE_NS
+    length_ns = bar_length_ns(np.unique(stamps[table.good()]).tolist())
     words = words_of(table.header.labels[dated if timed is None else timed])
     is_end = table.reading.bar_stamp == "end" or bool({"end", "close"}.intersection(words))
     starts = stamps - length_ns * is_end

@@ -92,7 +92,7 @@ def _read_file(spec: FileSpec, catalogue: Catalogue, reading: Reading) -> FilePr
                 read_series_columns(table, found)
     found.note_rounding(tables[0])
     tables[0].findings.close()
-    if not any(record.quotes for record in found.records.values()):
+    if not any(record.days for record in found.records.values()):
         what = f"{spec.column!r}" if spec.column else "an outright future or an assessment"
         raise InputError(f"{spec.path}: holds no usable price of {what}")
     return found

@@ -8,12 +8,12 @@ from decimal import Decimal
 from itertools import pairwise
 
 from rulebook.calendars import Calendar
-from rulebook.clock import MINUTE_NS, SECOND_NS
+from rulebook.clock import SECOND_NS
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from rulebook.rounding import round_nearest
 from rulebook.sessions import session
-from sim.scenario.bars import Bar
+from sim.scenario.bars import Bar, bar_length_ns
 from sim.scenario.schema import HIGHEST_PRICE, MOST_LOTS, Anchors
 
 
@@ -75,8 +75,8 @@ def _prices(bar: Bar) -> tuple[Decimal | None, ...]:
 
 def _points(timed: Sequence[tuple[int, Bar]]) -> Iterator[tuple[int, Decimal]]:
     """Four points a bar. One that closes up is taken to have made its low first."""
-    gaps = [later - earlier for (earlier, _), (later, _) in pairwise(timed) if later > earlier]
-    length_ns = min(gaps, default=MINUTE_NS)
+    starts = sorted({start_ns for start_ns, _ in timed})
+    length_ns = min([bar_length_ns(starts), *(b - a for a, b in pairwise(starts))])
     for start_ns, bar in timed:
         is_up = bar.open is None or bar.close >= bar.open
         extremes = (bar.low, bar.high) if is_up else (bar.high, bar.low)

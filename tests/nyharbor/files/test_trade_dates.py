@@ -128,3 +128,10 @@ def test_what_was_assumed_of_bars_is_said(names, stamps, said, starts, write, ca
         bars = read_bars(f"CLZ21={path}", catalogue)
     assert [f"{from_ns(bar.time_ns):%d %H}" for bar in bars] == starts
     assert {bar.day for bar in bars} == {date(2021, 8, 9)}
+
+
+def test_a_few_minute_bars_far_apart_are_not_hours_long(write, catalogue):
+    rows = "".join(f"2021-08-09 {clock},70,72,69,71\n" for clock in ("09:31", "16:30"))
+    spec = "CLZ21=" + str(write(f"time,open,high,low,close\n{rows}"))
+    bars = read_bars(spec, catalogue, Reading.of(bar_stamp="end"))
+    assert [f"{from_ns(bar.time_ns):%H:%M}" for bar in bars] == ["09:30", "16:29"]
