@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from functools import lru_cache
-from typing import NamedTuple
+
+import msgspec
 
 from rulebook.errors import InputError
 from rulebook.symbols import split_symbol
@@ -13,7 +14,9 @@ from rulebook.symbols import split_symbol
 SOURCES = ("file", "published", "trades", "derived", "simulated")
 
 
-class Quote(NamedTuple):
+class Quote(msgspec.Struct, frozen=True, gc=False):
+    """Not a tuple, so that the garbage collector never walks a history of millions."""
+
     price: Decimal
     source: str
 

@@ -218,17 +218,19 @@ class _Intake:
 
     def _admit_days(self) -> None:
         calendar, days = self._record.calendar, self._days
+        if calendar:
+            is_open = days.where(lambda day: calendar.covers(day) and calendar.is_business_day(day))
+        else:
+            is_open = days.where(lambda day: day.weekday() < _SATURDAY)
+        if is_open.all():
+            return
         is_known = days.where(calendar.covers if calendar else bool)
         if calendar:
             years = f"{calendar.first_year} to {calendar.last_year}"
             self._warn(~is_known, f"days outside the calendar's years, {years}, were left out")
-            is_open = days.where(lambda day: calendar.covers(day) and calendar.is_business_day(day))
-        else:
-            is_open = days.where(lambda day: day.weekday() < _SATURDAY)
         kind = "prices on a holiday or a weekend, when nothing settles, were left out"
         self._warn(is_known & ~is_open, kind)
-        if not is_open.all():
-            self._rows, self._days = self._rows[is_open], days.take(is_open)
+        self._rows, self._days = self._rows[is_open], days.take(is_open)
 
     def _keys(self, targets: Coded[Target | None]) -> Coded[str]:
         """Each row's symbol or assessment, or "" if it is left out."""

@@ -165,4 +165,4 @@ def add_strike_prices(history: PriceHistory, inputs: Inputs, as_of: date) -> Non
     for option in contracts_held(options):
         for key, day in prices.pricer.needs(option, as_of):
             if history.get(key, day) is None and (quote := prices.history.get(key, day)):
-                history.add(key, day, *quote)
+                history.add(key, day, quote.price, quote.source)
