@@ -17,7 +17,7 @@ from orderbook.engine import has_native
 
 pytestmark = pytest.mark.skipif(not has_native(), reason="the native engine is not built")
 
-ROUNDS = 7
+ROUNDS = 15
 READ_WITH_POLARS = "import sys, polars; polars.read_csv(sys.argv[1], try_parse_dates=True)"
 PEAK_OF_REPLAY = """
 import sys, nyharbor

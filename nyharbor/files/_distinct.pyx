@@ -126,25 +126,34 @@ cdef class Table:
     cdef int32_t count, done
 
     def __init__(self, Py_ssize_t rows, int width):
-        self.codes, self.starts = np.empty(rows, np.int32), np.empty(rows, np.int32)
-        self.keys, self.width = np.empty((rows, 2), np.uint64), width
-        self.slots, self.bits = np.zeros(1 << FIRST_BITS, np.int32), FIRST_BITS
+        self.codes, self.width = np.empty(rows, np.int32), width
+        self.starts, self.keys = np.empty(0, np.int32), np.empty((0, 2), np.uint64)
+        self.resize(FIRST_BITS)
+
+    cdef resize(self, int bits):
+        """Empty slots, and room for as many values as would fill half of them."""
+        starts, keys = np.empty(1 << bits - 1, np.int32), np.empty((1 << bits - 1, 2), np.uint64)
+        starts[:self.count], keys[:self.count] = self.starts[:self.count], self.keys[:self.count]
+        self.starts, self.keys = starts, keys
+        self.slots, self.bits = np.zeros(1 << bits, np.int32), bits
 
     cdef add_chunk(self, Array* array):
         cdef Key[BLOCK_ROWS] keys
-        cdef int64_t first = 0, n, size
-        while first < array.length:
-            size = min(array.length - first, BLOCK_ROWS)
-            if 2 * (self.count + size) > <int64_t>1 << self.bits:
-                self.grow()
-            if self.width == TEXT_WIDTH:
-                read_texts(array, array.offset + first, size, keys)
-            else:
-                read_numbers(array, array.offset + first, size, self.width, keys)
-            self.add_keys(keys, size)
-            first += size
+        cdef int64_t first = 0, size
+        with nogil:
+            while first < array.length:
+                size = min(array.length - first, BLOCK_ROWS)
+                if 2 * (self.count + size) > <int64_t>1 << self.bits:
+                    with gil:
+                        self.grow()
+                if self.width == TEXT_WIDTH:
+                    read_texts(array, array.offset + first, size, keys)
+                else:
+                    read_numbers(array, array.offset + first, size, self.width, keys)
+                self.add_keys(keys, size)
+                first += size
 
-    cdef void add_keys(self, Key* given, int64_t size) noexcept:
+    cdef void add_keys(self, Key* given, int64_t size) noexcept nogil:
         """The fields are copied, so that the compiler may keep them in registers."""
         cdef Slots slots = self.as_slots()
         cdef int32_t* codes = &self.codes[self.done]
@@ -163,15 +172,14 @@ cdef class Table:
             codes[n] = slot[0] - 1
         self.count, self.done = count, self.done + size
 
-    cdef Slots as_slots(self) noexcept:
+    cdef Slots as_slots(self) noexcept nogil:
         cdef uint32_t inline_bytes = INLINE_BYTES if self.width == TEXT_WIDTH else ~<uint32_t>0
         return Slots(&self.slots[0], <Key*>&self.keys[0, 0], self.bits, inline_bytes)
 
     cdef grow(self):
         """Sixteen times as large, or as large as the rows can need."""
         cdef int32_t code
-        self.bits = min(self.bits + 4, (2 * (len(self.codes) + BLOCK_ROWS)).bit_length())
-        self.slots = np.zeros(1 << self.bits, np.int32)
+        self.resize(min(self.bits + 4, (2 * (len(self.codes) + BLOCK_ROWS)).bit_length()))
         cdef Slots slots = self.as_slots()
         cdef Key key
         for code in range(self.count):
@@ -194,14 +202,14 @@ cdef class Table:
         return not is_odd
 
 
-cdef inline uint64_t validity(Array* array, int64_t row) noexcept:
+cdef inline uint64_t validity(Array* array, int64_t row) noexcept nogil:
     """All ones or all zeros, since a branch on nulls would often be mispredicted."""
     if not array.buffers[0]:
         return ~<uint64_t>0
     return -<uint64_t>(array.buffers[0][row >> 3] >> (row & 7) & 1)
 
 
-cdef void read_texts(Array* array, int64_t first, int64_t size, Key* keys) noexcept:
+cdef void read_texts(Array* array, int64_t first, int64_t size, Key* keys) noexcept nogil:
     cdef const uint64_t* views = <const uint64_t*>array.buffers[1] + 2 * first
     cdef uint64_t valid, low, high
     cdef int64_t n
@@ -213,7 +221,7 @@ cdef void read_texts(Array* array, int64_t first, int64_t size, Key* keys) noexc
         keys[n].low, keys[n].high = low, high
 
 
-cdef void read_numbers(Array* array, int64_t first, int64_t size, int width, Key* keys) noexcept:
+cdef void read_numbers(Array* array, int64_t first, int64_t size, int width, Key* keys) noexcept nogil:
     cdef const uint8_t* cells = array.buffers[1]
     cdef uint64_t valid, low
     cdef int64_t n
@@ -228,7 +236,7 @@ cdef void read_numbers(Array* array, int64_t first, int64_t size, int width, Key
         keys[n].low, keys[n].high = low & valid, ~valid
 
 
-cdef inline uint64_t place_of(Slots slots, uint64_t low, uint64_t high) noexcept:
+cdef inline uint64_t place_of(Slots slots, uint64_t low, uint64_t high) noexcept nogil:
     cdef uint32_t length = <uint32_t>low, done = 0
     cdef uint64_t word
     if length > slots.inline_bytes:
@@ -239,7 +247,7 @@ cdef inline uint64_t place_of(Slots slots, uint64_t low, uint64_t high) noexcept
     return ((mixed(0, low) ^ high) * MIXER) >> (64 - slots.bits)
 
 
-cdef inline int32_t* slot_of(Slots slots, uint64_t low, uint64_t high, uint64_t place) noexcept:
+cdef inline int32_t* slot_of(Slots slots, uint64_t low, uint64_t high, uint64_t place) noexcept nogil:
     """The slot that has this value, or the empty one where it belongs."""
     cdef Key* other
     while slots.codes[place]:
@@ -254,6 +262,6 @@ cdef inline int32_t* slot_of(Slots slots, uint64_t low, uint64_t high, uint64_t 
     return &slots.codes[place]
 
 
-cdef inline uint64_t mixed(uint64_t state, uint64_t word) noexcept:
+cdef inline uint64_t mixed(uint64_t state, uint64_t word) noexcept nogil:
     state = (state ^ word) * MIXER
     return state ^ state >> 32

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nyharbor.files.distinct import numbered_rows
+from nyharbor.files.distinct import Numbered, numbered_rows
 from nyharbor.files.sheet_decoder import cell_text
 from rulebook.coded import Coded, Indices, code_type, looked_up, starts
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 _SAMPLED_ROWS = 500
+_LONG_ROWS, _THREADS = 100_000, 2
 
 
 class Column:
@@ -34,6 +36,9 @@ class Column:
 
         return pl.Series(self.cells.values, dtype=pl.String).gather(self.cells.codes)
 
+    def numbered(self) -> Numbered:
+        return numbered_rows(self.series)
+
     def cell(self, row: int) -> str:
         return self.cells[row]
 
@@ -46,8 +51,11 @@ class Column:
         """Some of the texts that are not empty, each with a row that has it. All, if few."""
         cells = self.cells
         step = 1 + len(cells.values) // _SAMPLED_ROWS
-        rows = starts(cells.codes, len(cells.values))[::step].tolist()
+        rows = self._starts()[::step].tolist()
         return {text: row for text, row in zip(cells.values[::step], rows, strict=True) if text}
+
+    def _starts(self) -> Indices:
+        return starts(self.cells.codes, len(self.cells.values))
 
 
 class FrameColumn(Column):
@@ -55,10 +63,16 @@ class FrameColumn(Column):
 
     def __init__(self, series: "pl.Series") -> None:
         self._series = series
+        self._numbered: Numbered | None = None
+
+    def numbered(self) -> Numbered:
+        if self._numbered is None:  # cached_property would hold one lock for all columns
+            self._numbered = numbered_rows(self._series)
+        return self._numbered
 
     @cached_property
     def cells(self) -> Coded[str]:
-        codes, rows, _ = numbered_rows(self._series)
+        codes, rows, _ = self.numbered()
         return Coded(codes, texts_of(self._series.gather(rows)))
 
     @property
@@ -80,6 +94,20 @@ class FrameColumn(Column):
             return super().sample()
         pairs = zip(texts_of(head.gather(firsts)), firsts.tolist(), strict=True)
         return {text: row for text, row in pairs if text}
+
+    def _starts(self) -> Indices:
+        return self.numbered().starts
+
+
+def frame_columns_of(series: "Sequence[pl.Series]") -> list[Column]:
+    """Long columns are numbered at once, side by side. Times are left, being parsed another way."""
+    columns = [FrameColumn(each) for each in series]
+    pairs = zip(columns, series, strict=True)
+    long = [c for c, each in pairs if len(each) > _LONG_ROWS and not each.dtype.is_temporal()]
+    if long:
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(FrameColumn.numbered, long))
+    return list(columns)
 
 
 class ColumnBuilder:

@@ -21,7 +21,7 @@ from nyharbor.files.bounds import (
     MAX_HELD_BYTES,
     MAX_TITLE_ROWS,
 )
-from nyharbor.files.column import FrameColumn, texts_of
+from nyharbor.files.column import frame_columns_of, texts_of
 from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.layouts import brokers, bulletin, databento, yfinance
 from nyharbor.files.sheet_decoder import PARQUET, TOO_LARGE, WORKBOOK
@@ -108,7 +108,7 @@ def _frame_grid(names: list[list[str]], columns: Sequence["pl.Series"]) -> Grid:
     def body(rows_above: int, _width: int) -> Body:
         skipped = min(max(rows_above - len(names), 0), height)
         lines = np.arange(len(names) + 1 + skipped, len(names) + 1 + height, dtype=np.int32)
-        return Body(lines, [FrameColumn(column.slice(skipped)) for column in columns])
+        return Body(lines, frame_columns_of([column.slice(skipped) for column in columns]))
 
     return Grid(rows, body, "row")
 

@@ -21,12 +21,13 @@ def order_names(columns: Columns, is_new: Mask) -> tuple[pl.Series, Indices]:
     A new order without one is named after its line.
     """
     table, column = columns.table, columns["order_id"]
-    names = pl.repeat(None, len(is_new), dtype=pl.String, eager=True)
-    if column is not None:
-        names = table.columns[column].series
+    if column is None:
+        names = pl.repeat(None, len(is_new), dtype=pl.String, eager=True)
+        found = numbered_rows(names)
+    else:
+        names, found = table.columns[column].series, table.columns[column].numbered()
     if names.dtype.is_float() and (names == names.round()).all() and (names.abs() < 2**53).all():
         names = names.cast(pl.Int64)  # as pandas has a column of numbers with gaps
-    found = numbered_rows(names)
     if not (found.are_bare and (names.dtype.is_integer() or names.dtype == pl.String)):
         tidied = columns.parse("order_id", cells.optional(cells.name))
         names = pl.Series(tidied.values, dtype=pl.String).gather(tidied.codes)
