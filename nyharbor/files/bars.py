@@ -25,7 +25,7 @@ from nyharbor.files.series import Nearby, is_foreign_symbol
 from nyharbor.files.trade_dates import is_weekly
 from nyharbor.files.units import PriceUnit, in_lots, price_unit, stated_unit
 from rulebook.catalogue import Catalogue
-from rulebook.coded import Coded, Indices, constant, merged
+from rulebook.coded import Coded, Indices, constant, merged, together
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from sim.scenario.bars import Bar
@@ -99,7 +99,10 @@ class _BarFile:
         is_settled = times is None or "close" not in self._columns
         names = ("open", "high", "low", rows.settlement if is_settled else "close")
         products = merged(contracts.map(lambda each: each.product.code if each else ""))
-        prices = self._sound([self._prices(name, products) for name in names], days)
+        prices = [self._prices(name, products) for name in names]
+        if names[-1] != "close" and "close" in self._columns and None in prices[-1].values:
+            prices[-1] = self._or_close(prices[-1], self._prices("close", products), days)
+        prices = self._sound(prices, days)
         volumes = table.derive(self._volume, self._columns.cells("volume"), products)
         kept = np.flatnonzero(table.good())
         stamps = [None] * len(kept) if times is None else times[kept].tolist()
@@ -201,6 +204,15 @@ class _BarFile:
             return on_tick(price, product.settlement_tick)[0]
 
         return self._table.derive(checked, self._rows.prices(self._columns[meaning]), products)
+
+    def _or_close(
+        self, settles: Coded[Decimal | None], closes: Coded[Decimal | None], days: Coded[date]
+    ) -> Coded[Decimal | None]:
+        pairs = together(settles, closes)
+        is_unsettled = pairs.where(lambda pair: pair[0] is None and pair[1] is not None)
+        kind = "bars without a settlement took their close"
+        self._table.warn(is_unsettled, kind, lambda row: str(days[row]))
+        return pairs.map(lambda pair: pair[1] if pair[0] is None else pair[0])
 
     @cached_property
     def _in_cents(self) -> bool:

@@ -36,7 +36,9 @@ _OTHER_PARTY = frozenset(("contra", "counterparty", "cpty", "opposite", "their",
 _OF_THE_PRICE = frozenset(("price", "px", "quote", "quoted", "pricing"))
 _YES_OR_NO = frozenset(("true", "false", "yes", "no", "y", "n", "t", "f", "x", "0", "1"))
 _SIDE_OR_RIGHT = frozenset(("short", "long", "buy", "sell", "put", "call", "sold", "bought"))
-_FEW_VALUES = 50
+_A_STRIKE = re.compile(r"-?\d*[.,]?\d+")
+_OF_A_SIZE = re.compile(r".+size|mult(iplier)?|volume")
+_FEW_VALUES, _FEW_FLAGS = 50, 5
 _CLOSE = 0.8
 
 
@@ -49,6 +51,7 @@ class Columns:
         self._meanings = {meaning.name: meaning for meaning in meanings}
         self._found = {name: column for name, column in known.items() if column is not None}
         self._taken = {*self._found.values(), *table.header.ignored}
+        self.guessed: set[str] = set()
         self.values = cache(self._values)
         self._kinds = cache(lambda column: kinds_of(self.values(column)))
         for meaning in meanings:
@@ -140,11 +143,10 @@ class Columns:
                 quoted(header.title(column)) + "".join(f": did you mean {n!r}?" for n in hint)
                 for column, hint in zip(unknown[:_FEW_VALUES], hints, strict=False)
             )
-            first = header.title(unknown[0])
+            ignored = " ".join(column_flag(IGNORE, header.title(n)) for n in unknown[:_FEW_FLAGS])
             self.table.findings.warn_later(
                 f"columns that are not known were left out ({listed}){remark}; give one its "
-                f"meaning with {column_flag('MEANING', first)}, or pass "
-                f"{column_flag(IGNORE, first)}"
+                f"meaning with --column MEANING=NAME, or pass {ignored}"
             )
 
     def refuse(self, column: int, problem: str, meaning: str | None) -> None:
@@ -184,7 +186,7 @@ class Columns:
         if meaning in _NUMERIC and any("$" in text for text in values):
             return False
         has_digits = [any(map(str.isdigit, text)) for text in values]
-        if meaning == UNIT and self._is_the_prices_unit(column):
+        if meaning == UNIT and self._is_anothers_unit(column):
             return False
         if meaning == UNIT:
             return not values or not all(has_digits) or UNIT in self._kinds(column)
@@ -198,15 +200,21 @@ class Columns:
             return False
         return not kinds or meaning in kinds or (meaning == RIGHT and kinds == {ASSET})
 
-    def _is_the_prices_unit(self, column: int) -> bool:
-        """2,000 lots that are priced by the barrel are not 2,000 barrels."""
-        words = words_of(self.table.header.labels[column])
-        return "quantity" in self._meanings and bool(_OF_THE_PRICE.intersection(words))
+    def _is_anothers_unit(self, column: int) -> bool:
+        """2,000 lots that are priced or sized by the barrel are not 2,000 barrels."""
+        header = self.table.header
+        if "quantity" not in self._meanings:
+            return False
+        beside = [n for n in (column - 1, column + 1) if 0 <= n < len(header.names)]
+        is_of_a_size = any(_OF_A_SIZE.fullmatch(header.names[n]) for n in beside)
+        if is_of_a_size and header.find(self._meanings["quantity"]) not in beside:
+            return True
+        return bool(_OF_THE_PRICE.intersection(words_of(header.labels[column])))
 
     def _by_values(self, column: int, kind: str) -> None:
         header, values = self.table.header, self.values(column)
         is_usual = bool(_USUAL_NAME.fullmatch(header.names[column]))
-        if kind == UNIT and self._is_the_prices_unit(column):
+        if kind == UNIT and self._is_anothers_unit(column):
             return
         if kind == SIDE and _OTHER_PARTY.intersection(words_of(header.labels[column])):
             if SIDE not in self:
@@ -214,8 +222,11 @@ class Columns:
             return
         if kind in (SIDE, RIGHT) and not keywords.is_sure(kind, values):
             letters = {text.casefold() for text in values}
-            if kind == RIGHT and "strike" not in self and "p" not in letters:
-                return
+            if kind == RIGHT and "strike" not in self:
+                may_be_strikes = (self.values(n) for n in self.unused())
+                has_figures = any(all(map(_A_STRIKE.fullmatch, own)) for own in may_be_strikes)
+                if "p" not in letters or not (is_usual or has_figures):
+                    return
             if letters == {"s"} and kind not in self and not is_usual:
                 self.refuse(column, "holds 'S', which may be short", kind)
         if kind not in self._meanings:
@@ -225,6 +236,7 @@ class Columns:
         elif kind not in self or not self.values(self._found[kind]):
             self.use(column, kind)
             if kind in _WHAT_KIND_SAYS and not is_usual:
+                self.guessed.add(kind)
                 said = f"by its values, {quoted(header.title(column))} was read as the {kind}"
                 self.table.findings.warn_later(f"{said}; {self.if_not(kind)}")
         elif kind in _WHAT_KIND_SAYS:

@@ -75,7 +75,8 @@ def kinds_of(texts: Iterable[str]) -> set[str]:
         elif letters & _VALUES[RIGHT].keys() and letters <= {"c", "p", "f"}:
             kinds.add(RIGHT)
     units = [amount_unit(text) for text in texts]
-    if any(unit and not unit.is_lots for unit in units) and not kinds & {SIDE, RIGHT}:
+    is_units = 2 * sum(map(bool, units)) > len(units)  # MT and KB are initials too
+    if is_units and any(unit and not unit.is_lots for unit in units) and not kinds & {SIDE, RIGHT}:
         kinds.add(UNIT)
     return kinds
 

@@ -13,7 +13,7 @@ from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.header import Meaning
 from nyharbor.files.numbers import Numbers
 from nyharbor.files.reading import Reading
-from nyharbor.files.units import dollars_scale, price_unit
+from nyharbor.files.units import amount_unit, dollars_scale, price_unit
 from rulebook.catalogue import Catalogue
 from rulebook.coded import together
 from rulebook.errors import InputError
@@ -91,8 +91,9 @@ def read_margin_rates(
     )
     kind = "rates of products that are not in the catalogue were left out"
     table.leave_out(~products.where(bool), kind, lambda row: repr(names[row]))
+    units = columns.cells("unit").map(lambda text: "" if amount_unit(text) else text)  # of the size
     codes = products.map(lambda product: product and product.code)
-    table.derive(add, codes, *given, together(columns.cells("currency"), columns.cells("unit")))
+    table.derive(add, codes, *given, together(columns.cells("currency"), units))
     table.findings.close()
     if not rates:
         raise InputError(f"{table.findings.origin}: holds no rate of a product in the catalogue")

@@ -12,7 +12,7 @@ _SIZES = (
 )
 _ZONE = r"( (utc|gmt|[ecp][sd]?t|cet|local|chicago|london|new york|exchange))?"
 _OF_A_BAR = "(bar |bar (start|end) |start |end |open |close )time"
-SETTLED = "sett|setl|settl|settle|settled|settlement|stl"
+SETTLED = "sett|setl|settl|settle|settlement|stl"
 
 DATE = Meaning(
     "date",

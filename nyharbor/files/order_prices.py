@@ -50,10 +50,9 @@ def _without_fillers(
     if meaning == "price":
         is_filler = types.where(lambda word: word in ("market", "mkt", "stop", "stp"))
     else:  # a spread may well have a stop at zero
-        is_flat = instruments.where(lambda each: each is None or isinstance(each, Contract))
-        is_filler = types.where(lambda word: word and "st" not in word) | (
-            types.equals("") & is_flat
-        )
+        is_flat = instruments.where(lambda each: isinstance(each, Contract))
+        is_limit = types.equals("") & is_flat & columns.cells("price").where(bool)
+        is_filler = is_limit | types.where(lambda word: word and "st" not in word)
     is_filler &= prices.equals(0)
     codes = np.where(is_filler, np.intp(len(prices.values)), prices.codes)
     return Coded(codes, [*prices.values, None])

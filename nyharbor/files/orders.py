@@ -71,7 +71,7 @@ _VENUES = {"globex": "electronic screen", "block": "", "floor": "pit"}
 _NONE = frozenset(("", "0", "na", "nan", "null", "none"))  # or they would be one self-match id
 _DEFAULT_ACCOUNT = "orders"
 # Few, since a misspelt optional column would silently turn its orders into plain ones.
-_HARMLESS = "description|notes?|comments?|unnamed|timezone|zone|tz"
+_HARMLESS = "description|notes?|comments?|unnamed|exchange|notional|timezone|zone|tz"
 
 
 def _fits(header: TableHeader) -> bool:

@@ -56,6 +56,7 @@ def total_accounts(findings: Findings, held: Mapping[str, Mapping[str, int]]) ->
             summed.update(held[other])
         if others and {symbol: lots for symbol, lots in summed.items() if lots} == held[name]:
             totals.append(name)
+            findings.warn("accounts that are totals of others were left out", quoted(name))
         elif others:
             kind = "accounts that are named like totals, but are not the others' sum, were kept"
             findings.warn(kind, quoted(name))
@@ -83,7 +84,7 @@ def _may_be_accounts(columns: Columns, column: int, *, is_unknown: bool) -> bool
 def _warn_of_finer_accounts(columns: Columns, accounts: Coded[str]) -> None:
     header = columns.table.header
     for column in set(header.candidates(ACCOUNT)).intersection(columns.unused()):
-        if _splits(columns, accounts, column):
+        if header.names[column] not in ("trader", "book") and _splits(columns, accounts, column):
             columns.use(column)
             columns.table.findings.warn_later(
                 f"rows with one {quoted(columns.title('account'))} were netted, though they differ "

@@ -54,6 +54,10 @@ _HARMLESS = (
     "notional|premium|fx|accrued|trade|open|holding|expiry|expiration|alias|issuer|firm|"
     "security|serial|commodity|model|weight|fineness|originating|principal|vesting|sub"
 )
+_OF_THE_DESK = (
+    "trader|book|strategy|status|broker|desk|commissions?|fees?|rho|var|alone|marginal|"
+    "contribution|cycle"
+)
 _NOT_HELD = "void voided cancelled canceled deleted busted rejected reversed"
 
 
@@ -111,7 +115,9 @@ def read_portfolios(
     check_sections(columns)
     table.warn_of_short_rows()
     is_all_long = not (SIDE in columns or "short" in columns or (lots < 0).any())
-    columns.name_the_rest(_HARMLESS, ", and every position was read as long" * is_all_long)
+    columns.name_the_rest(
+        f"{_HARMLESS}|{_OF_THE_DESK}", ", and every position was read as long" * is_all_long
+    )
     portfolios = _portfolios(table, accounts, contracts, holdings, lots)
     for what, given in (("member", members), ("cash", cash)):
         for account, value in _of_accounts(table, what, accounts, given):
@@ -146,14 +152,19 @@ def _last_day(columns: Columns, dates: Dates) -> Coded[date | None]:
 def _check_lots(columns: Columns) -> None:
     """The columns that were taken for the lots must be the only ones that could be."""
     table = columns.table
-    if table.header.told_as(QUANTITY) is not None:
-        for name in ("long", "short"):
-            if table.header.told.get(name) is None:
-                columns.forget(name)
+    gross = [
+        name for name in ("long", "short") if name in columns and name not in table.header.told
+    ]
+    are_trades = any(re.search("(?i)buy|bought|sell|sold", columns.title(name)) for name in gross)
+    if table.header.told_as(QUANTITY) is not None or (are_trades and "quantity" in columns):
+        for name in gross:
+            columns.forget(name)
     given = [name for name in ("quantity", "long", "short") if name in columns]
     if not given:
         table.refuse_table(f"no column holds the lots; name it with {column_flag('quantity')}")
     other = {"long": "short", "short": "long"}.get(given[0]) if len(given) == 1 else None
+    if are_trades and "quantity" not in columns:  # which may be only the day's
+        other = "quantity"
     if "pos" in columns.note("quantity").casefold() and SIDE not in columns:
         is_signs = set(columns.cells("quantity").values) <= {"1", "+1", "-1", "0", ""}
         other = "quantity" if is_signs and table.header.told_as(QUANTITY) is None else other
@@ -209,9 +220,17 @@ def _signed_lots(
     if SIDE in columns:
         sides = columns.keyword(SIDE)
         is_sold, is_bought = sides.equals("sell"), sides.equals("buy")
+        if SIDE in columns.guessed:
+            is_signed, is_partial = (net < 0).any(), has_net & ~is_sold & ~is_bought & table.good()
+            if (is_signed or is_partial.any()) and (is_sold & (net > 0)).any():
+                problem = "says short beside a positive quantity, and may not be the side"
+                columns.refuse(columns[SIDE] or 0, problem, SIDE)
         table.refuse(
             is_bought & (net < 0),
-            lambda row: f"the side is long and the quantity is {net[row]}; make them agree",
+            lambda row: (
+                f"the side is long and the quantity is {net[row]}; make them agree, or "
+                f"{columns.if_not(SIDE)}"
+            ),
         )
         if is_sold.any() and not (is_sold & (net < 0)).any() and (is_bought & table.good()).any():
             table.warn(~is_sold & ~is_bought & (net > 0), "rows with no side were read as long")

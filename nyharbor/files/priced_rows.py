@@ -65,7 +65,12 @@ def check_settlement(columns: Columns) -> None:
         )
         if "settle" in columns:
             is_rival = column in header.candidates(SETTLE) and re.search(_SETTLED, words)
-            if is_rival and any(a != b for a, b in pairs.values if _NUMBER.fullmatch(b)):
+            units = (price_unit(note) for note in (columns.note("settle"), header.notes[column]))
+            if (
+                is_rival
+                and len(set(units)) == 1
+                and any(a != b for a, b in pairs.values if _NUMBER.fullmatch(b))
+            ):
                 columns.refuse(column, f"differs from {columns.title('settle')!r}", "settle")
         elif re.search(_SETTLED, words) and not re.search(_ANOTHER_FIGURE, words):
             columns.refuse(column, "is not known", "settle")

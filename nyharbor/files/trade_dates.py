@@ -16,7 +16,7 @@ from rulebook.coded import Coded, Mask, first_rows, joint_keys, merged
 
 _DAY = timedelta(1)
 _MONDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 4, 5, 6
-_SETTLES, _CLOSE, _JUST_OPEN, _LAST_MINUTE = time(14, 30), time(17), time(18, 5), time(23, 59)
+_SETTLES, _CLOSE, _OPEN, _LAST_MINUTE = time(14, 30), time(17), time(18), time(23, 59)
 _BARE_TIME = re.compile(r"\d\d?:\d\d.*|\d{1,6}")
 _DAYS_A_WEEK, _CLOCK_CHANGE_HOURS = 5, 2
 _MOST_STAMPS_A_DAY = 3
@@ -129,14 +129,15 @@ class RowDates:
 
     def _opens(self, stamps: list[Stamp]) -> set[Stamp]:
         """The stamps that are the evening open of the next trade date."""
-        table, told = self._table, self._table.reading.bar_stamp
+        told = self._table.reading.bar_stamp
         weekdays = Counter(_own_day(stamp).weekday() for stamp in stamps)
         timed = [stamp for stamp in stamps if stamp.clock_ns]
         if _seem_a_day_late(stamps):
-            table.refuse_table(
+            self._doubt_the_week(
+                weekdays[_SATURDAY],
                 "the dates run from Tuesday to Saturday, so each seems a day late; correct them, "
                 "or pass --bar-stamp end if each is from after its day's close, or --time-zone "
-                "if their times are not New York's"
+                "if their times are not New York's",
             )
         sundays = [stamp for stamp in timed if _own_day(stamp).weekday() == _SUNDAY]
         if sundays and not any(
@@ -148,30 +149,37 @@ class RowDates:
         if weekdays[_SUNDAY] and not (timed or weekdays[_FRIDAY] or weekdays[_SATURDAY]):
             if told == "start":
                 return set(stamps)
-            if len(stamps) >= _DAYS_A_WEEK and len(weekdays) > 1:
-                table.refuse_table(
+            if len(weekdays) == _DAYS_A_WEEK and _are_daily(stamps):
+                self._doubt_the_week(
+                    weekdays[_SUNDAY],
                     "the dates run from Sunday to Thursday, so each seems to be the evening before "
-                    "its trade date; if so, pass --bar-stamp start"
+                    "its trade date; if so, pass --bar-stamp start",
                 )
         evening = [stamp for stamp in timed if _local(stamp) >= _CLOSE]
         if any(_own_day(stamp).weekday() == _FRIDAY for stamp in evening) and len(evening) > 1:
-            return {s for s in evening if s.time_ns is not None and s.time_ns % DAY_NS == 0}
+            return set()
         if told:
             is_start = told == "start"
             return {s for s in evening if is_start and (_local(s) >= PRE_OPEN or not s.has_zone)}
         return {stamp for stamp in evening if self._is_an_open(stamp)}
 
+    def _doubt_the_week(self, weeks: int, problem: str) -> None:
+        """One week may be only calendar days, with the weekend's filled in."""
+        if weeks > 1:
+            self._table.refuse_table(problem)
+        self._table.findings.warn_later(problem)
+
     def _is_an_open(self, stamp: Stamp) -> bool:
         """By its time alone, where the file has no Sunday or Friday evening to show it."""
         clock = _local(stamp)
-        if PRE_OPEN <= clock <= _JUST_OPEN or (stamp.time_ns or 0) % DAY_NS == 0:
+        if clock == _OPEN:
             return True
         if clock == _CLOSE and not stamp.has_zone:
             self._table.refuse_table(
                 f"17:00 on {stamp.day} is the close in New York, and the next trade date's open in "
                 f"Chicago; {_SAY_WHICH}"
             )
-        if _JUST_OPEN < clock < _LAST_MINUTE:
+        if PRE_OPEN <= clock < _LAST_MINUTE:
             kind = f"rows with an evening time were kept on their own date; {_SAY_WHICH}"
             self._table.findings.warn(kind, f"{stamp.day} at {clock:%H:%M}")
         return False
@@ -186,8 +194,14 @@ def is_weekly(days: list[date]) -> bool:
 def _seem_a_day_late(stamps: list[Stamp]) -> bool:
     """Tuesday to Saturday. Around a change of clocks, a few stamps may fall short of midnight."""
     weekdays = Counter(_own_day(stamp).weekday() for stamp in stamps)
-    is_enough = weekdays[_SATURDAY] > 1 or (len(stamps) >= _DAYS_A_WEEK and len(weekdays) > 3)
-    return is_enough and weekdays[_SATURDAY] > 3 * (weekdays[_MONDAY] + weekdays[_SUNDAY])
+    is_shifted = weekdays[_SATURDAY] > 3 * (weekdays[_MONDAY] + weekdays[_SUNDAY])
+    return is_shifted and _are_daily(stamps)
+
+
+def _are_daily(stamps: list[Stamp]) -> bool:
+    """Month ends and other scattered dates fall on any weekday."""
+    gaps = np.diff(np.unique([stamp.day.toordinal() for stamp in stamps]))
+    return len(gaps) >= _DAYS_A_WEEK - 1 and 2 * int((gaps == 1).sum()) > len(gaps)
 
 
 def _own_day(stamp: Stamp) -> date:

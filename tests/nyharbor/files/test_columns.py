@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import warnings
 from decimal import Decimal
 
 import pytest
@@ -92,6 +93,8 @@ def test_a_summary_does_not_also_count_its_lots(held):
         ("symbol,qty,side\nHOX16,-1,long", "the side is long and the quantity is -1"),
         ("symbol,qty,level\nHOX16,7,summary\nHOX16,6,lot", "summary is 7 lots.*add up to 6"),
         ("symbol,qty,Account Type\nHOX16,1,S", "holds 'S', which may be short"),
+        ("symbol,qty,Strategy\nHOX16,-1,Short\nCLX16,1,Short", "may not be the side"),
+        ("account,symbol,Bought,Sold,End\na,HOX16,0,2,-5", "--column quantity=End"),
         ("symbol,qty,Contra Side\nHOX16,1,sell", "the other party's side"),
         ("symbol,qty,Trade Status\nHOX16,1,Void", "such rows would count as held"),
         ("symbol,qty,Name\nHOX16,1,Ann\nCLX16,-1,Bo", "there is no account column"),
@@ -180,6 +183,22 @@ def test_a_doubt_is_told(text, doubt, held):
 
 def test_a_total_is_no_account_unless_it_is_a_firm(write, catalogue):
     rows = "account,symbol,qty\na,HOX16,2\na Total,HOX16,2\nb,HOX16,5\nTotal,HOX16,"
-    assert list(read_portfolios(write(rows + "7"), catalogue)) == ["a", "b"]
-    with pytest.warns(InputWarning, match="not the others' sum, were kept"):
+    with pytest.warns(InputWarning, match="totals of others were left out"):
+        assert list(read_portfolios(write(rows + "7"), catalogue)) == ["a", "b"]
+    with pytest.warns(InputWarning, match="total"):
         assert list(read_portfolios(write(rows + "1"), catalogue)) == ["a", "b", "Total"]
+
+
+@pytest.mark.parametrize(
+    ("names", "first", "second"),
+    [
+        ("Trader,Strategy", "JS,hedge", "MT,crack"),
+        ("Notes", "margin call 6/3", "put on at 2.91"),
+        ("Bought,Sold", "0,2", "4,0"),
+        ("Contract Size,Unit", "42000,gal", "1000,bbl"),
+    ],
+)
+def test_everyday_columns_change_nothing(names, first, second, held):
+    warnings.filterwarnings("ignore", ".*not known.*Contract Size")
+    text = f"account,symbol,position,{names}\na,HOX16,-5,{first}\na,CLX16,2000,{second}"
+    assert held(text) == {"HOX16": -5, "CLX16": 2000}

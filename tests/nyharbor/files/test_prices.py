@@ -8,6 +8,7 @@ from decimal import Decimal
 
 import pytest
 
+from clearing.history import Quote
 from nyharbor.files.prices import read_prices
 from rulebook.errors import InputError, InputWarning
 
@@ -208,7 +209,7 @@ def test_rounding_is_seen_behind_padded_zeros(write, catalogue):
 def test_our_own_settlements_keep_their_source(write, catalogue):
     rows = "2011-05-11,HOM11,2.8983,simulated,false\n2011-05-11,HKK11,23.1300,derived,false"
     history = read_prices(write(f"date,symbol,price,source,final\n{rows}"), catalogue)
-    assert list(history) == [("HOM11", MAY_11, (Decimal("2.8983"), "simulated"))]
+    assert list(history) == [("HOM11", MAY_11, Quote(Decimal("2.8983"), "simulated"))]
 
 
 def test_reading_a_small_csv_does_not_import_polars(write):

@@ -103,10 +103,27 @@ def test_an_open_outside_its_bar_is_left_out(first, write, catalogue):
 
 @pytest.mark.parametrize(("first", "end"), [(8, "start"), (10, "end")])
 def test_a_week_that_is_a_day_off_needs_the_flag(first, end, days):
-    stamps = [f"2021-08-{day:02}" for day in range(first, first + 5)]
+    stamps = [f"2021-08-{first + n:02}" for n in (0, 1, 2, 3, 4, 7, 8, 9, 10, 11)]
     with pytest.raises(InputError, match=f"the dates run from.*--bar-stamp {end}"):
         days(stamps)
-    assert days(stamps, bar_stamp=end) == ["09 Aug", "10 Aug", "11 Aug", "12 Aug", "13 Aug"]
+    assert days(stamps, bar_stamp=end)[:6] == [f"{day:02} Aug" for day in (9, 10, 11, 12, 13, 16)]
+
+
+@pytest.mark.parametrize("clock", ["18:02:11", "20:00"])
+def test_an_evening_time_that_is_not_the_open_keeps_its_day(clock, days):
+    with pytest.warns(InputWarning, match="kept on their own date"):
+        assert days([f"2021-08-10 {clock}"]) == ["10 Aug"]
+
+
+def test_month_ends_are_not_a_day_late(days):
+    with pytest.warns(InputWarning, match="holiday|business days"):
+        assert days(["2021-07-31", "2021-08-31", "2020-10-31"]) == ["31 Aug"]
+
+
+def test_a_bar_without_a_settlement_takes_its_close(write, catalogue):
+    path = write("date,symbol,open,high,low,close,settle\n2021-08-10,CLZ21,70,72,69,71,")
+    with pytest.warns(InputWarning, match="took their close"):
+        assert read_bars(path, catalogue)[0].close == 71
 
 
 def test_a_live_row_is_no_settlement_of_a_new_day(days):
