@@ -1,7 +1,11 @@
-"""Print the backtest tables of docs/margin.md: python -m bench.margin_backtest PRICES RATES"""
+"""Print the backtest tables of docs/margin.md: python -m bench.margin_backtest PRICES RATES
+
+With --tuning, it prints the years to 2016 under each decay, which is where choices are made.
+"""
 
 import sys
 from datetime import date
+from decimal import Decimal
 
 from clearing.margin.backtest import backtest
 from clearing.margin.model import build_model
@@ -11,27 +15,46 @@ from nyharbor.files.margin_rates import read_margin_rates
 from nyharbor.files.prices import read_prices
 from rulebook.catalogue import Catalogue
 
-FIRST, LAST = date(2009, 1, 2), date(2022, 12, 30)
-LEGS = {"HO": {"HO": 1}, "CL": {"CL": 1}, "crack": {"HO": 1, "CL": -1}}
+TUNING = date(2009, 1, 2), date(2016, 12, 30)
+TESTING = date(2017, 1, 3), date(2022, 12, 30)
+DECAYS = (0.94, 0.96, 0.97, 0.98)
+# The lots at each product's nearby ranks.
+LEGS = {
+    "HO": {("HO", 1): 1},
+    "CL": {("CL", 1): 1},
+    "crack": {("HO", 1): 1, ("CL", 1): -1},
+    "near spread": {("HO", 1): 1, ("HO", 2): -1},
+    "wide spread": {("HO", 2): 1, ("HO", 9): -1},
+}
+STRANGLE_WIDTH = Decimal("0.20")
 COLUMNS = (
     "Model | Position | Days | Breaches | Coverage | Kupiec p | Christoffersen p | Light "
     "| Peak to trough | Mean margin"
 )
 
 
-def print_table(pricer, models, wanted):
-    positions = {
+def books(pricer, day):
+    catalogue = pricer.catalogue
+    held = {
         f"{side} {name}": {
-            pricer.catalogue.nearby(code, FIRST): sign * n for code, n in legs.items()
+            catalogue.nearby(code, day, rank): sign * lots for (code, rank), lots in legs.items()
         }
         for name, legs in LEGS.items()
         for side, sign in (("long", 1), ("short", -1))
-        if wanted in f"{side} {name}"
     }
+    future = catalogue.nearby("HO", day, 3)
+    money, stem = round(pricer.mark(future, day).price, 2), f"OH{future.month.code}"
+    strikes = (f"{stem} C{money + STRANGLE_WIDTH}", f"{stem} P{money - STRANGLE_WIDTH}")
+    return held | {"short strangle": dict.fromkeys(map(catalogue.contract, strikes), -1)}
+
+
+def print_table(pricer, models, period, wanted=""):
+    first, last = period
+    positions = {name: book for name, book in books(pricer, first).items() if wanted in name}
     print(f"\n| {COLUMNS} |\n|---|---|--:|--:|--:|--:|--:|---|--:|--:|")
     for name, settings in models.items():
         model = build_model(settings)
-        result = backtest(model, positions, pricer, settings, held_on=FIRST, first=FIRST, last=LAST)
+        result = backtest(model, positions, pricer, settings, held_on=first, first=first, last=last)
         for found in result.statistics:
             print(
                 f"| {name} | {found.account} | {found.days:,} | {found.breaches} "
@@ -41,22 +64,25 @@ def print_table(pricer, models, wanted):
             )
 
 
-def main(prices, rates):
+def main(prices, rates, *flags):
     catalogue = Catalogue.builtin()
     pricer = Pricer(catalogue, read_prices(prices, catalogue))
+    if "--tuning" in flags:
+        print_table(pricer, {f"span, decay {d}": MarginSettings(decay=d) for d in DECAYS}, TUNING)
+        return
     models = {
         "span, dated rates": MarginSettings(rates=read_margin_rates(rates, catalogue)),
-        "span, calibrated": MarginSettings(),
+        "span, fitted": MarginSettings(),
         "hvar": MarginSettings(model="hvar"),
     }
-    print_table(pricer, models, "")
+    print_table(pricer, models, TESTING)
     tools = {
         "hvar, no stress weight": MarginSettings(model="hvar", stress_weight=0),
         "with a 25% buffer": MarginSettings(model="hvar", stress_weight=0, buffer=0.25),
         "with a 25% stress weight": MarginSettings(model="hvar"),
         "with the floor": MarginSettings(model="hvar", stress_weight=0, floor=True),
     }
-    print_table(pricer, tools, "long HO")
+    print_table(pricer, tools, TESTING, "long HO")
 
 
 if __name__ == "__main__":

@@ -86,7 +86,7 @@ class PlainSpan:
         for code in losses:
             required = max(risk[code] - round(credit[code]), count(minimums[code]))
             maintenance += required
-            initial += round(required * self.commodities[code].initial_ratio)
+            initial += round(required * self.commodities[code].initial_ratios[0])
         if all(symbol in self.options and lots > 0 for symbol, lots in book.items()):
             return 0, 0
         value = sum(lots * self.options.get(symbol, 0) for symbol, lots in book.items())
@@ -108,6 +108,20 @@ class PlainSpan:
         return losses, deltas, minimums
 
     @staticmethod
+    def calendar(commodity, deltas):
+        long, short, cents = {}, {}, 0
+        for month, delta in deltas.items():
+            side, tier = long if delta > 0 else short, commodity.tiers[month]
+            side[tier] = side.get(tier, 0) + abs(delta)
+        for near, far, charge in commodity.spreads:
+            for bought, sold in ((near, far), (far, near)):
+                if bought in long and sold in short:
+                    formed = min(long[bought], short[sold])
+                    long[bought], short[sold] = long[bought] - formed, short[sold] - formed
+                    cents += formed * charge
+        return cents
+
+    @staticmethod
     def charges(commodity, losses, deltas):
         worst = losses.index(max(losses))
         scan = max(losses[worst], 0)
@@ -116,7 +130,7 @@ class PlainSpan:
         long = sum(delta for delta in deltas.values() if delta > 0)
         short = -sum(delta for delta in deltas.values() if delta < 0)
         spreads = min(long, short)
-        calendar = round(spreads * commodity.calendar_cents / DELTA_SCALE)
+        calendar = round(PlainSpan.calendar(commodity, deltas) / DELTA_SCALE)
         spot = 0
         for month in range(commodity.spot_months):
             size = abs(deltas.get(month, 0))

@@ -16,9 +16,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
+from clearing.commodities import Commodity, listing_number
 from clearing.history import PriceHistory
-from clearing.margin.commodities import Commodity
-from clearing.margin.nearby import listing_number
 from clearing.option_models import Floats
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputWarning
@@ -69,6 +68,11 @@ class Changes:
                 stacklevel=1,
             )
 
+    def real(self) -> "Changes":
+        """As it stood on the last day whose prices were not simulated."""
+        rows = self.rows[~self.series.simulated[self.rows]]
+        return Changes(self.series, rows, int(rows[-1]) if len(rows) else self.latest)
+
     def raw(self, rank: int) -> Floats:
         return np.asarray(self.series.changes[self.rows, min(rank, _RANKS) - 1])
 
@@ -80,6 +84,11 @@ class Changes:
         """Each change, rescaled from the volatility of its eve to today's."""
         eve: Floats = self.series.deviations(decay)[self.rows - 1, min(rank, _RANKS) - 1]
         return self.raw(rank) / eve * self.volatility(rank, decay)
+
+    def volatility_moves(self, rank: int, decay: float) -> Floats:
+        """The volatility after each change, over that of its eve."""
+        deviations = self.series.deviations(decay)[:, min(rank, _RANKS) - 1]
+        return np.asarray(deviations[self.rows] / deviations[self.rows - 1])
 
 
 class _Series:
@@ -198,6 +207,15 @@ def common_days(changes: Mapping[str, Changes]) -> dict[str, Changes]:
         lambda one, other: one[np.isin(one, other)], (each.days for each in changes.values())
     )
     return {code: replace(c, rows=c.rows[np.isin(c.days, days)]) for code, c in changes.items()}
+
+
+def filtered_spread(moves: Floats, decay: float, least: float) -> Floats:
+    """Any daily changes, such as a spread's, rescaled by their volatility as `filtered` does."""
+    growth = decay ** -np.arange(1.0, len(moves) + 1)  # within a float's range, for ten years
+    start = np.mean(moves[:_WARM_UP_DAYS] ** 2)
+    variances = (start + (1 - decay) * np.cumsum(moves**2 * growth)) / growth
+    deviations = np.maximum(np.sqrt(np.append(start, variances)), least)
+    return np.asarray(moves / deviations[:-1] * deviations[-1])
 
 
 def _ordinals(days: list[date]) -> NDArray[np.int64]:

@@ -3,8 +3,12 @@
 from typing import NamedTuple
 
 from rulebook.catalogue import Catalogue
+from rulebook.months import Month
+from rulebook.products import Product
 
 LOT_BARRELS = 1_000
+# A price near zero still moves: a volatility in dollars is taken on a lot worth at least this.
+LEAST_LOT_DOLLARS = 20_000
 
 # How many of a price's units make a barrel: gasoil as in chapter 725, soybean oil as in 151.
 _UNITS_A_BARREL = {
@@ -42,3 +46,8 @@ def series_named(catalogue: Catalogue, name: str) -> str:
     """The product code or assessment name that a user's spelling stands for."""
     assessment = catalogue.find_assessment(name)
     return assessment.name if assessment else catalogue.product(name).code
+
+
+def listing_number(product: Product, month: Month) -> int:
+    """Counts the product's listed months, so that neighbours differ by one."""
+    return month.year * len(product.months) + sorted(product.months).index(month.letter)

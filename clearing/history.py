@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import msgspec
 
+from clearing.option_quotes import OptionQuotes
 from rulebook.errors import InputError
 from rulebook.symbols import split_symbol
 
@@ -36,13 +37,14 @@ def series_of(key: str) -> str:
 
 
 class PriceHistory:
-    """Prices by key and day. A key is a canonical symbol or an assessment's name."""
+    """Prices by key and day. A key is a future's symbol or an assessment's name."""
 
     def __init__(self) -> None:
         self._quotes: dict[str, dict[date, Quote]] = {}
         self._keys: dict[str, list[str]] = {}
         self._days: dict[str, set[date]] = {}
         self._stand_ins: dict[str, str] = {}
+        self.options = OptionQuotes()
 
     def add(self, key: str, day: date, price: Decimal, source: str = "file") -> None:
         """Record a price, in place of any that this key had on this day."""
@@ -70,10 +72,14 @@ class PriceHistory:
         quotes = self._quotes.get(key)
         return quotes.get(day) if quotes else None
 
-    def latest(self, key: str, day: date) -> tuple[date, Quote] | None:
-        """The last price on or before `day`, with its date."""
+    def latest(self, key: str, day: date, *, real: bool = False) -> tuple[date, Quote] | None:
+        """The last price on or before `day`, with its date. A `real` one is not simulated."""
         quotes = self._quotes.get(key, {})
-        found = day if day in quotes else max((d for d in quotes if d < day), default=None)
+
+        def counts(each: date) -> bool:
+            return each <= day and not (real and quotes[each].source == "simulated")
+
+        found = day if day in quotes and counts(day) else max(filter(counts, quotes), default=None)
         return None if found is None else (found, quotes[found])
 
     def covers(self, series: str) -> bool:
@@ -111,6 +117,7 @@ class PriceHistory:
         other._keys = {series: list(keys) for series, keys in self._keys.items()}
         other._days = {series: set(days) for series, days in self._days.items()}
         other._stand_ins = dict(self._stand_ins)
+        other.options = self.options
         return other
 
 

@@ -32,7 +32,7 @@ def intraday_price(
         return settled + exact_decimal(sum((exercised[k] * moves[k] for k in moves), Fraction()))
     if contract.is_option:
         risk = pricer.option_risk(contract, settled_day)
-        price_now = Fraction(float(risk.values(risk.prices + [float(moves[k]) for k in risk.keys])))
+        price_now = Fraction(risk.price_at(risk.prices + [float(moves[key]) for key in risk.keys]))
     else:
         price_now = Fraction(settled) + sum(exposures[key] * moves[key] for key in exposures)
     return round_nearest(price_now, contract.product.settlement_tick)

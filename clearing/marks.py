@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from fractions import Fraction
+from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,7 @@ from rulebook.errors import InputError
 from rulebook.rounding import exact_decimal, padded, round_nearest
 
 if TYPE_CHECKING:
+    from clearing.market_volatility import MarketVolatility
     from clearing.option_risk import OptionRisk
 
 _POLICIES: dict[str, MissingPolicy] = {"error": "error", "carry": "carry", "drop": "drop"}
@@ -54,6 +56,7 @@ class Pricer:
     """Marks contracts from a history, which may keep growing. It never reads past the day asked.
 
     `patched` has the days that any mark so far has carried or dropped, by that word and series.
+    `volatility_scale` is a shock's, and multiplies every option's volatility.
     """
 
     def __init__(
@@ -71,6 +74,7 @@ class Pricer:
         self.missing = _POLICIES[missing]
         self.volatilities = volatilities or Volatilities()
         self.volatilities.check(catalogue)
+        self.volatility_scale = 1.0
         self.patched: dict[tuple[str, str], set[date]] = defaultdict(set)
         self._schedules: dict[str, tuple[Slot, ...]] = {}
 
@@ -185,8 +189,26 @@ class Pricer:
                 weights[place] = weights.get(place, 0) + legs[slot.leg].weight / counted[slot.leg]
         return weights
 
-    def _option_risk(self, option: Contract, day: date, marks: Sequence[Mark]) -> "OptionRisk":
+    @cached_property
+    def _market(self) -> "MarketVolatility":
         # Imported late, so that futures are marked without loading numpy and scipy.
+        from clearing.market_volatility import MarketVolatility
+
+        return MarketVolatility(self.catalogue, self.history, self.volatilities)
+
+    def _option_risk(self, option: Contract, day: date, marks: Sequence[Mark]) -> "OptionRisk":
+        from clearing.own_figures import with_own_figures
+
+        def risk_on(other_day: date) -> "OptionRisk":
+            return self._market_risk(option, other_day, self._underlying_marks(option, other_day))
+
+        risk, scale = self._market_risk(option, day, marks), self.volatility_scale
+        risk = with_own_figures(risk, option, day, self.history.options, risk_on)
+        if scale == 1:
+            return risk
+        return risk.scaled(scale, f"; volatility is after a shock of {scale - 1:+.0%}")
+
+    def _market_risk(self, option: Contract, day: date, marks: Sequence[Mark]) -> "OptionRisk":
         from clearing.option_risk import LegExposure, OptionRisk
 
         exposures = []
@@ -196,7 +218,7 @@ class Pricer:
                 raise InputError(f"{option.symbol}: no price for {key} on {day}; add it")
             exposures.append(LegExposure(key, float(latest[1].price), float(weight), fixed_on))
         underlying = float(underlying_price(option, [mark.price for mark in marks]))
-        return OptionRisk(self.catalogue, option, day, underlying, exposures, self.volatilities)
+        return OptionRisk(self.catalogue, option, day, underlying, exposures, self._market)
 
     def _option_mark(self, option: Contract, day: date) -> Mark:
         final = day >= self.final_day(option)
@@ -204,18 +226,22 @@ class Pricer:
         marks = self._underlying_marks(option, day)
         prices = [mark.price for mark in marks]
         notes = [note for mark in marks for note in mark.notes]
-        model = None
+        model, source = None, derived_source(mark.source for mark in marks)
         if final:
             exercised = is_exercised(option, prices)
             price = intrinsic_value(option, prices) if exercised else 0 * option.tick
         else:
             risk = self._option_risk(option, day, marks)
             price = round_nearest(Fraction(risk.value), option.product.settlement_tick)
-            model = risk.model
-            notes.append(risk.description)
+            model, note = risk.model, risk.description
+            published = self.history.options.price(option.product.code, option.symbol, day)
+            if published is not None:
+                price, source = published, "file"
+                note = f"its published settlement; its risk is by the {note}"
+            notes.append(note)
         return Mark(
             price,
-            derived_source(mark.source for mark in marks),
+            source,
             final,
             tuple(fixing for mark in marks for fixing in mark.working),
             tuple(dict.fromkeys(notes)),

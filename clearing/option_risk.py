@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from datetime import date
 from typing import NamedTuple
 
@@ -9,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from clearing import option_models
+from clearing.commodities import LEAST_LOT_DOLLARS
 from clearing.exercise import option_terms
 from clearing.history import series_of
+from clearing.market_volatility import MarketVolatility
 from clearing.option_models import Floats
-from clearing.volatility import Volatilities
+from clearing.surface import DAYS_A_YEAR
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 
-_DAYS_A_YEAR = 365
-# A price near zero still moves: a volatility in dollars is taken on a lot worth at least this.
-_LEAST_LOT_DOLLARS = 20_000
-_DELTA_STEP = 1e-5
+_DELTA_STEP, _GAMMA_STEP, _VEGA_STEP = 1e-5, 1e-3, 1e-4
+_SCALES_TRIED = np.geomspace(0.05, 20, 49)
 
 
 class LegExposure(NamedTuple):
@@ -31,10 +32,24 @@ class LegExposure(NamedTuple):
     fixed_on: date
 
 
-class OptionRisk:
-    """`keys` are the base prices still unfixed, with their `prices` and their `weights`.
+class Greeks(NamedTuple):
+    """Changes in the option's price, with each leg's volatility held where it is.
 
-    The option's own model is used where it is defined, and Bachelier's elsewhere.
+    `delta` and `gamma` are by leg, for a rise of 1 in its price. `vega` is for one point more in
+    every volatility, and `theta` for a calendar day.
+    """
+
+    delta: dict[str, float]
+    gamma: dict[str, float]
+    vega: float
+    theta: float
+
+
+class OptionRisk:
+    """`keys` are the base prices still unfixed, with their `prices`, `weights` and `volatilities`.
+
+    The option's own model is used where it is defined, and Bachelier's elsewhere. `offset` is what
+    its published price has beyond the model's.
     """
 
     def __init__(
@@ -44,10 +59,9 @@ class OptionRisk:
         day: date,
         underlying_price: float,
         exposures: Sequence[LegExposure],
-        volatilities: Volatilities,
+        market: MarketVolatility,
     ) -> None:
         self._terms, strike, self._direction = option_terms(option)
-        self._volatilities = volatilities
         prices = {exposure.key: exposure.price for exposure in exposures}
         self.keys = tuple(prices)
         self.prices: Floats = np.array(list(prices.values()), dtype=np.float64)
@@ -55,32 +69,71 @@ class OptionRisk:
         self._part_weights = np.array([exposure.weight for exposure in exposures])
         self.weights = np.bincount(self._index, self._part_weights).astype(np.float64)
         self._strike = float(strike) - (underlying_price - float(self.weights @ self.prices))
-        self._years = max((option.last_trade - day).days, 0) / _DAYS_A_YEAR
-        self._discount = math.exp(-volatilities.rate * self._years)
+        self._days = (option.last_trade - day).days
+        self._fixing_days = np.array([(exposure.fixed_on - day).days for exposure in exposures])
+        sizes = [
+            (option if series_of(k) == k else catalogue.contract(k)).product.size for k in prices
+        ]
+        self._levels = np.maximum(np.abs(self.prices), LEAST_LOT_DOLLARS / np.array(sizes, float))
 
-        series = [k if k in catalogue.assessments else catalogue.contract(k) for k in self.keys]
-        yearly = np.array([volatilities.of(series_of(key)) for key in self.keys])[self._index]
-        correlation = np.array([[volatilities.correlation(a, b) for a in series] for b in series])
-        self._correlation = correlation.reshape(len(series), len(series))
-        years = np.array([max((e.fixed_on - day).days, 0) / _DAYS_A_YEAR for e in exposures])
-        self._covariance = (
-            np.outer(yearly, yearly)
-            * self._correlation[np.ix_(self._index, self._index)]
-            * np.minimum.outer(years, years)
-        )
-        sizes = [float((option if isinstance(s, str) else s).product.size) for s in series]
-        self._levels = np.maximum(np.abs(self.prices), _LEAST_LOT_DOLLARS / np.array(sizes))
-        moves = self._part_weights * self._levels[self._index]
-        self._normal_deviation = math.sqrt(max(float(moves @ self._covariance @ moves), 0))
+        self.legs = [market.leg(key, day) for key in self.keys]
+        self._rate = market.rate(series_of(self.keys[0]) if self.keys else "", day)
+        self._stated = [[market.correlation(a, b, day) for a in self.keys] for b in self.keys]
+        correlation = [[each.value for each in row] for row in self._stated]
+        self._correlation = np.reshape(correlation, (len(self.keys), len(self.keys)))
+        # A spread's strike is no strike of its legs, so they count at the money.
+        is_skewed = bool(self.keys) and self.weights.min() > 0
+        main = self.legs[int(self.weights.argmax())].smile if is_skewed else None
+        self._smile = None if main is None or main.is_flat else main
+        moneyness = self._moneyness(self.prices @ self.weights) if is_skewed else 0.0
+        self.volatilities: Floats = np.array([float(leg.smile.at(moneyness)) for leg in self.legs])
+        self.offset, self._fit, self._remark = 0.0, 1.0, ""
+        self._set_deviations()
+
+    def scaled(self, factor: float, remark: str = "") -> "OptionRisk":
+        """The same option at so many times the volatility."""
+        other = copy(self)
+        other.volatilities, other._remark = self.volatilities * factor, self._remark + remark
+        other._set_deviations()
+        return other
+
+    def fitted(self, factor: float, remark: str) -> "OptionRisk":
+        """The same option, whose underlying moves so many times as far as its legs suggest."""
+        other = copy(self)
+        other._fit, other._remark = factor, self._remark + remark
+        other._set_deviations()
+        return other
+
+    def later(self, days: int) -> "OptionRisk":
+        """The same option, so many calendar days nearer its expiry."""
+        other = copy(self)
+        other._days, other._fixing_days = self._days - days, self._fixing_days - days
+        other._set_deviations()
+        return other
+
+    def scale_for(self, price: float) -> float | None:
+        """What every volatility must be multiplied by to give this price, if any figure does."""
+        scales = _SCALES_TRIED
+        for _ in range(3):
+            values = np.broadcast_to(self.values(self.prices, scales), scales.shape)
+            if not values[0] < price <= values[-1]:
+                return None
+            above = int(np.argmax(values >= price))
+            scales = np.linspace(scales[above - 1], scales[above], len(scales))
+        return float(scales.mean())
 
     def values(self, leg_prices: ArrayLike, volatility_scale: ArrayLike = 1.0) -> Floats:
-        """The option's price for each row of `leg_prices`, whose last axis follows `keys`.
+        """The model's price for each row of `leg_prices`, whose last axis follows `keys`.
 
-        `volatility_scale` multiplies every volatility, and broadcasts against the rows.
+        `volatility_scale` multiplies every volatility, and broadcasts against the rows. The smile
+        moves with the prices.
         """
         prices = np.asarray(leg_prices, dtype=np.float64)
         scale = np.asarray(volatility_scale, dtype=np.float64)
         forward = prices @ self.weights
+        if self._smile is not None:
+            now = self._smile.at(self._moneyness(self.prices @ self.weights))
+            scale = scale * self._smile.at(self._moneyness(forward)) / now
         values = self._lognormal_values(prices, scale)
         if values is None or np.isnan(values).any():
             deviation = self._normal_deviation * scale
@@ -92,16 +145,33 @@ class OptionRisk:
         floor = np.maximum(self._direction * (forward - self._strike), 0) if american else 0
         return np.asarray(np.maximum(values, floor))
 
+    def price_at(self, leg_prices: ArrayLike) -> float:
+        """The option's price after a move, which is its published one if there is no move."""
+        return max(float(self.values(leg_prices)) + self.offset, 0.0)
+
     @property
     def value(self) -> float:
         return float(self.values(self.prices))
 
     @property
     def delta(self) -> Floats:
-        """What a rise of 1 in each of `keys` adds to the option's price."""
-        steps = _DELTA_STEP * self._levels
-        up, down = self.values(self.prices + np.multiply.outer([1, -1], np.diag(steps)))
-        return np.asarray((up - down) / (2 * steps))
+        """What a rise of 1 in each of `keys` adds to the option's price, at the same volatility."""
+        up, down = self._bumped(_DELTA_STEP)
+        return np.asarray((up - down) / (2 * _DELTA_STEP * self._levels))
+
+    @property
+    def greeks(self) -> Greeks:
+        up, down = self._bumped(_GAMMA_STEP)
+        gammas = (up + down - 2 * self.value) / (_GAMMA_STEP * self._levels) ** 2
+        bumped = copy(self)
+        bumped.volatilities = self.volatilities + _VEGA_STEP
+        bumped._set_deviations()
+        return Greeks(
+            dict(zip(self.keys, self.delta.tolist(), strict=True)),
+            dict(zip(self.keys, gammas.tolist(), strict=True)),
+            (bumped.value - self.value) / _VEGA_STEP / 100,
+            self.later(1).value - self.value,
+        )
 
     @property
     def model(self) -> str:
@@ -113,18 +183,40 @@ class OptionRisk:
 
     @property
     def description(self) -> str:
-        """The model and all that it assumed, in words."""
-        model, series = self.model, dict.fromkeys(map(series_of, self.keys))
-        assumed = [f"{name} volatility {self._volatilities.of(name):.1%}" for name in series]
+        """The model, all that it took, and where from, in words."""
+        model, legs = self.model, zip(self.keys, self.volatilities, self.legs, strict=True)
+        taken = [f"{key} volatility {yearly:.1%} ({leg.origin})" for key, yearly, leg in legs]
         if len(self.keys) > 1:
-            assumed.append(f"correlation {self._correlation[0, 1]:.3f}")
-        assumed.append(f"rate {self._volatilities.rate:.1%}")
-        text = f"{model.title()} model, assuming {', '.join(assumed)}"
+            taken.append("correlation {:.3f} ({})".format(*self._stated[0][1]))
+        taken.append("rate {:.1%} ({})".format(*self._rate))
+        text = f"{model.title()} model, with {', '.join(taken)}{self._remark}"
         if model == "bachelier":
-            text += f", which give a standard deviation of {self._normal_deviation:.4g} at expiry"
+            text += f"; the standard deviation at expiry is {self._normal_deviation:.4g}"
         if model != self._terms.model:
             text += f"; {self._terms.model.title()} is not defined at these prices"
         return text
+
+    def _bumped(self, share: float) -> Floats:
+        """The values with each leg in turn a little higher, and then a little lower."""
+        still = copy(self)
+        still._smile = None
+        return still.values(self.prices + np.multiply.outer([1, -1], np.diag(share * self._levels)))
+
+    def _set_deviations(self) -> None:
+        self._discount = math.exp(-self._rate.value * max(self._days, 0) / DAYS_A_YEAR)
+        yearly = self._fit * self.volatilities[self._index]
+        years = np.maximum(self._fixing_days, 0) / DAYS_A_YEAR
+        self._covariance = (
+            np.outer(yearly, yearly)
+            * self._correlation[np.ix_(self._index, self._index)]
+            * np.minimum.outer(years, years)
+        )
+        moves = self._part_weights * self._levels[self._index]
+        self._normal_deviation = math.sqrt(max(float(moves @ self._covariance @ moves), 0))
+
+    def _moneyness(self, forward: ArrayLike) -> Floats:
+        tiny = np.finfo(np.float32).tiny
+        return np.asarray(np.log(max(self._strike, tiny) / np.maximum(forward, tiny)))
 
     def _lognormal_values(self, prices: Floats, scale: Floats) -> Floats | None:
         """None where the model does not fit the legs, and NaN where it does not fit a price."""

@@ -1,16 +1,19 @@
-"""What the option models assume. No option prices are read, so nothing here is implied."""
+"""What the option models assume, where the prices say nothing or the user overrules them."""
 
 import math
 from collections.abc import Mapping
 from typing import Annotated
 
 from msgspec import Meta, Struct, field
+from msgspec.structs import force_setattr
 
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 
-_HIGHEST = 10.0
+HIGHEST = 10.0
+
+_LAST_RESORT = 0.30
 _Correlation = Annotated[float, Meta(ge=0, le=1)]
 
 
@@ -18,13 +21,26 @@ class Volatilities(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
     """Yearly volatilities of the base futures (0.30 is 30%), their correlations, and the rate.
 
     `month_correlation` is between neighbouring months of a product, and compounds with distance.
+    With `flat`, options use `default` whatever the prices imply. Giving `default` sets it.
     """
 
-    default: float = 0.30
+    default: float = _LAST_RESORT
     products: Mapping[str, float] = field(default_factory=dict)
     product_correlation: _Correlation = 0.90
     month_correlation: _Correlation = 0.997
     rate: Annotated[float, Meta(ge=-0.2, le=1)] = 0.02
+    flat: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.flat is None:  # by identity, since a user may well choose 0.30
+            force_setattr(self, "flat", self.default is not _LAST_RESORT)
+
+    def is_flat(self, series: str) -> bool:
+        return bool(self.flat) or series in self.products
+
+    def is_set(self, name: str) -> bool:
+        """Whether a correlation or the rate is other than its default, and so is the user's."""
+        return bool(getattr(self, name) != getattr(Volatilities(), name))
 
     def check(self, catalogue: Catalogue) -> None:
         outrights = [code for code, product in catalogue.products.items() if product.is_outright]
@@ -35,9 +51,9 @@ class Volatilities(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
             if name not in known
         ]
         problems += [
-            f"a volatility of {value} is not from 0 to below {_HIGHEST:g}; write 0.30 for 30%"
+            f"a volatility of {value} is not from 0 to below {HIGHEST:g}; write 0.30 for 30%"
             for value in (self.default, *self.products.values())
-            if not (math.isfinite(value) and 0 <= value < _HIGHEST)
+            if not (math.isfinite(value) and 0 <= value < HIGHEST)
         ]
         if problems:
             raise InputError(problems)

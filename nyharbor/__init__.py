@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from nyharbor.commands.compare import compare as compare
     from nyharbor.commands.contract import ContractTerms as ContractTerms
     from nyharbor.commands.contract import contract as contract
-    from nyharbor.commands.margin import AccountMargin as AccountMargin
     from nyharbor.commands.margin import margin as margin
     from nyharbor.commands.new import new as new
     from nyharbor.commands.replay import replay as replay
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from nyharbor.commands.settle import Settlement as Settlement
     from nyharbor.commands.settle import settle as settle
     from nyharbor.commands.stress import stress as stress
+    from nyharbor.results.margin import AccountMargin as AccountMargin
     from nyharbor.results.result import Result as Result
     from nyharbor.results.result import open_run as open_run
     from orderbook.priced_engine import Depth as Depth
@@ -55,7 +55,8 @@ _EXPORTS = {
     "nyharbor.commands.scenarios": "scenarios ScenarioEntry",
     "nyharbor.commands.contract": "contract ContractTerms",
     "nyharbor.commands.settle": "settle Settlement",
-    "nyharbor.commands.margin": "margin AccountMargin",
+    "nyharbor.commands.margin": "margin",
+    "nyharbor.results.margin": "AccountMargin",
     "nyharbor.results.result": "open_run Result",
     "nyharbor.book": "OrderBook Outcome Trade",
     "orderbook.priced_engine": "Depth PriceLevel",

@@ -45,7 +45,7 @@ def _is_switch(value: object) -> bool:
 _KINDS: tuple[tuple[str, Callable[[object], bool], str], ...] = (
     ("scenario name source folder out settings baseline", _is(*_PATH), "a name or a path"),
     ("date_order time_zone bar_stamp missing engine cluster", _is(str), "text"),
-    ("seed seeds messages paths days workers repeats", _is(Integral), "a whole number"),
+    ("seed seeds messages paths days workers repeats top", _is(Integral), "a whole number"),
     ("volatility buffer stress_weight", _is(Real, Decimal), "a number"),
     ("columns changes traders vary", _is_dictionary, "a dictionary whose keys are text"),
     ("parquet by_position explain backtest floor", _is_switch, "True or False"),

@@ -1,12 +1,17 @@
 """What each position adds to its account's margin, under any model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from clearing.margin.model import MarginModel, assess
+from clearing.margin.model import MarginModel, assess, is_builtin
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.shares import pro_rata
+
+_BATCH_SIZE, _ACCOUNT_SIZE = 1_000_000, 20  # in positions
+
+_Books = Mapping[str, Mapping[str, int]]
+_Batch = dict[str, tuple[str, str]]  # by the name that the model sees: an account and a symbol
 
 
 class Contribution(NamedTuple):
@@ -35,28 +40,45 @@ def contributions(
     }
     alone: dict[str, dict[str, int]] = {account: {} for account in books}
     marginal: dict[str, dict[str, int]] = {account: {} for account in books}
-    longest = max(map(len, books.values()), default=0)
-    # One position of every account at a time, so that a model always sees the real account names.
-    for place in range(longest):
-        picked = {
-            account: list(book)[place] for account, book in books.items() if place < len(book)
-        }
-        only = {account: {symbol: books[account][symbol]} for account, symbol in picked.items()}
-        rest = {
-            account: {other: lots for other, lots in books[account].items() if other != symbol}
-            for account, symbol in picked.items()
-        }
-        for account, margin in assess(model, request.about(only), settings).items():
-            alone[account][picked[account]] = margin.maintenance_cents
-        for account, margin in assess(model, request.about(rest), settings).items():
-            freed = margins[account].maintenance_cents - margin.maintenance_cents
-            marginal[account][picked[account]] = freed
+    done = 0
+    for batch in _in_one_request(books) if is_builtin(model) else _under_own_names(books):
+        only = {name: {symbol: books[account][symbol]} for name, (account, symbol) in batch.items()}
+        rest = {name: dict(books[account]) for name, (account, _) in batch.items()}
+        for name, (_, symbol) in batch.items():
+            del rest[name][symbol]
+        by_itself, without = (assess(model, request.about(each), settings) for each in (only, rest))
+        for name, (account, symbol) in batch.items():
+            alone[account][symbol] = by_itself[name].maintenance_cents
+            freed = margins[account].maintenance_cents - without[name].maintenance_cents
+            marginal[account][symbol] = freed
+        done += len(batch)
         if progress:
-            progress((place + 1) / longest, "Margin by position")
+            progress(done / sum(map(len, books.values())), "Margin by position")
     return {
         account: _shared(margins[account].maintenance_cents, alone[account], marginal[account])
         for account in books
     }
+
+
+def _under_own_names(books: _Books) -> Iterator[_Batch]:
+    """One position of every account at a time, since a user's model may go by the account."""
+    listed = {account: list(book) for account, book in books.items()}
+    for place in range(max(map(len, listed.values()), default=0)):
+        yield {name: (name, own[place]) for name, own in listed.items() if place < len(own)}
+
+
+def _in_one_request(books: _Books) -> Iterator[_Batch]:
+    """As many positions at a time as memory allows, each as an account of its own."""
+    batch: _Batch = {}
+    size = 0
+    for account, book in books.items():
+        for symbol in book:
+            batch[str(len(batch))], size = (account, symbol), size + len(book) + _ACCOUNT_SIZE
+            if size > _BATCH_SIZE:
+                yield batch
+                batch, size = {}, 0
+    if batch:
+        yield batch
 
 
 def _shared(total: int, alone: dict[str, int], marginal: dict[str, int]) -> dict[str, Contribution]:

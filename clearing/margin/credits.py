@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from clearing.margin.commodities import series_named
+from clearing.commodities import series_named
 from clearing.margin.settings import Credit, SpanSettings
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from clearing.margin.changes import LEAST_DAYS, LEAST_HISTORY, Changes, common_days
-from clearing.margin.commodities import Commodity
+from clearing.changes import LEAST_DAYS, LEAST_HISTORY, Changes, common_days
+from clearing.commodities import Commodity
 from clearing.margin.holdings import Holdings, MarginTable
 from clearing.margin.option_value import net_of_options
 from clearing.margin.procyclicality import RiskLevels, risk_levels
@@ -136,11 +136,21 @@ class Hvar:
             curve = _CURVE_SHOCK * past.volatility(1, decay) * _CURVE_FADE ** (leg.rank - 1)
             shocks[:, place] = np.repeat([level, -level, curve, -curve], 2)
         volatility = 1 + np.tile([1, -1], 4) * self._settings.hvar.volatility_shock
+        ahead = snapshot.once(Snapshot.days_ahead, self._settings.horizon_days)
+        moves = self._volatility_moves(valuation, history) ** horizon
         return _Losses(
-            valuation.losses_cents(horizon * filtered),
-            valuation.losses_cents(horizon * raw),
-            valuation.losses_cents(horizon * shocks, volatility),
+            valuation.losses_cents(horizon * filtered, moves, ahead),
+            valuation.losses_cents(horizon * raw, moves, ahead),
+            valuation.losses_cents(horizon * shocks, volatility, ahead),
         )
+
+    def _volatility_moves(self, valuation: LotRisk, history: Mapping[str, Changes]) -> Floats:
+        """What each past day's change did to the filtered volatility of an option's legs."""
+        if valuation.option is None:
+            return np.ones(1)
+        legs, decay = valuation.legs, self._settings.decay
+        moves = [history[leg.commodity.code].volatility_moves(leg.rank, decay) for leg in legs]
+        return np.asarray(np.mean(moves, axis=0) if legs else np.ones(1))
 
     def _basis(self, history: Mapping[str, Changes], held: Sequence[LotRisk]) -> tuple[str, ...]:
         lines = []

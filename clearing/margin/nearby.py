@@ -6,6 +6,7 @@ from fractions import Fraction
 from math import lcm
 from typing import NamedTuple
 
+from clearing.commodities import listing_number
 from clearing.exercise import underlying_price
 from clearing.floating import legs_of
 from clearing.marks import Pricer
@@ -15,11 +16,6 @@ from rulebook.errors import InputError
 from rulebook.months import Month
 from rulebook.products import Product
 from rulebook.rounding import round_nearest
-
-
-def listing_number(product: Product, month: Month) -> int:
-    """Counts the product's listed months, so that neighbours differ by one."""
-    return month.year * len(product.months) + sorted(product.months).index(month.letter)
 
 
 def rank_on(catalogue: Catalogue, contract: Contract, day: date) -> int:

@@ -7,8 +7,8 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
+from clearing.changes import common_days
 from clearing.intraday import LivePrice
-from clearing.margin.changes import common_days
 from clearing.margin.snapshot import Snapshot
 from clearing.marks import Pricer
 from clearing.option_models import Floats

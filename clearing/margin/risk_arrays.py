@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clearing.margin.settings import SpanSettings
 from clearing.margin.snapshot import LotRisk
+from clearing.margin.tiers import Tiers
 from clearing.option_models import Floats
 from rulebook.months import Month
 
@@ -22,11 +24,13 @@ class RiskArray(NamedTuple):
 
 
 def risk_arrays(
-    valuation: LotRisk, range_dollars: Mapping[str, float], settings: SpanSettings
+    valuation: LotRisk, tiers: Mapping[str, Tiers], settings: SpanSettings, days: int
 ) -> dict[str, RiskArray]:
-    """Each commodity under the contract is scanned while the others stand still."""
+    """Each commodity under the contract is scanned while the others stand still, `days` ahead."""
     legs = valuation.legs
-    ranges = np.array([range_dollars[leg.commodity.code] / leg.commodity.size for leg in legs])
+    ranges = np.array(
+        [tiers[leg.commodity.code].at(leg.rank).dollars / leg.commodity.size for leg in legs]
+    )
     codes = np.array([leg.commodity.code for leg in legs])
     extreme = settings.extreme_multiple
     moves = np.append(np.repeat(_MOVES, 2), [extreme, -extreme])
@@ -36,11 +40,11 @@ def risk_arrays(
     arrays: dict[str, RiskArray] = {}
     for code in dict.fromkeys(leg.commodity.code for leg in legs):
         own = codes == code
-        # Volatility moves once: with the contract's first commodity.
-        scale = np.ones_like(volatility) if arrays else 1 + volatility
+        # Volatility and time move once: with the contract's first commodity.
+        scale, ahead = (np.ones_like(volatility), 0) if arrays else (1 + volatility, days)
         shifts = np.outer(moves, ranges * own)
-        twists = np.outer(moves, _twist(valuation, ranges * own) * settings.calendar_charge)
-        losses = valuation.losses_cents(np.stack([shifts + twists, shifts - twists]), scale)
+        twists = np.outer(moves, _twist(valuation, own, tiers[code]))
+        losses = valuation.losses_cents(np.stack([shifts + twists, shifts - twists]), scale, ahead)
         composite = delta_weights @ valuation.deltas(np.outer(_MOVES, ranges * own))
         deltas: dict[Month, float] = {}
         for leg, delta in zip(legs, composite.tolist(), strict=True):
@@ -50,12 +54,15 @@ def risk_arrays(
     return arrays
 
 
-def _twist(valuation: LotRisk, ranges: Floats) -> Floats:
+def _twist(valuation: LotRisk, own: NDArray[np.bool_], tiers: Tiers) -> Floats:
     """The move of a calendar spread option's long leg against its short one.
 
     A parallel scan cannot see such an option's convexity. The mean of this move up and down
     shows it, and leaves the option's delta to the calendar charge.
     """
-    weights = valuation.weights * (ranges > 0)
-    is_spread = valuation.option is not None and weights.min() < 0 < weights.max()
-    return ranges * (weights > 0) * is_spread
+    weights = valuation.weights * own
+    if valuation.option is None or not weights.min() < 0 < weights.max():
+        return np.zeros(len(weights))
+    long, short = (valuation.legs[int(place)] for place in (weights.argmax(), weights.argmin()))
+    charge = tiers.charge(tiers.number(long.rank), tiers.number(short.rank))
+    return (weights > 0) * charge / long.commodity.size

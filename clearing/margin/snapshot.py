@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from clearing.changes import Changes, changes_by
+from clearing.commodities import Commodity, commodity_of
 from clearing.history import series_of
 from clearing.intraday import LivePrice, intraday_price
-from clearing.margin.changes import Changes, changes_by
-from clearing.margin.commodities import Commodity, commodity_of
 from clearing.margin.nearby import rank_on
 from clearing.marks import Pricer
 from clearing.option_models import Floats
@@ -51,14 +51,18 @@ class LotRisk:
     def option_price(self) -> Decimal:
         if self.option is None:
             return self.unpaid_price
-        value = Fraction(float(self.option.values(self.leg_prices)))
+        value = Fraction(self.option.price_at(self.leg_prices))
         return round_nearest(value, self.contract.product.settlement_tick)
 
-    def losses_cents(self, shifts: Floats, volatility_scale: ArrayLike = 1.0) -> Floats:
+    def losses_cents(
+        self, shifts: Floats, volatility_scale: ArrayLike = 1.0, days: int = 0
+    ) -> Floats:
+        """With the time decay of so many calendar `days`."""
         cents = 100 * float(self.contract.product.size)
         if self.option is None:
             return np.asarray(-cents * (shifts * self.weights).sum(axis=-1))
-        shifted = self.option.values(self.leg_prices + shifts, volatility_scale)
+        later = self.option.later(days) if days else self.option
+        shifted = later.values(self.leg_prices + shifts, volatility_scale)
         return np.asarray(cents * (self.option.values(self.leg_prices) - shifted))
 
     def deltas(self, shifts: Floats | None = None) -> Floats:
@@ -114,6 +118,12 @@ class Snapshot:
 
     def changes(self, commodity: Commodity) -> Changes:
         return self.once(Snapshot._changes, commodity)
+
+    def days_ahead(self, business_days: int) -> int:
+        """The calendar days from the settlements to the close so many business days on."""
+        return (
+            self.catalogue.calendar().shift(self.settled_day, business_days) - self.settled_day
+        ).days
 
     def at_expiry(self, symbol: str) -> "Snapshot":
         """The market at an expired future's final price, under the rates of this one."""

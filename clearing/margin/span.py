@@ -1,26 +1,30 @@
 """The `span` model: a cycle's parameters from the market, and requirements from those."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
-from clearing.margin.commodities import Commodity
+from clearing.commodities import Commodity, commodity_of
 from clearing.margin.credits import credits_of
+from clearing.margin.dated_tiers import rates_by_series
+from clearing.margin.fitted_tiers import FittedTiers, fitted_credit
 from clearing.margin.holdings import Holdings, MarginTable
 from clearing.margin.option_value import net_of_options
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.risk_arrays import RiskArray, risk_arrays
-from clearing.margin.scan_ranges import ScanRange, rates_by_series, scan_range
+from clearing.margin.scan_ranges import tiers_of
 from clearing.margin.settings import Credit, MarginRate, MarginSettings
 from clearing.margin.snapshot import LotRisk, Snapshot
 from clearing.margin.span_charges import (
     DELTA_SCALE,
     CombinedCommodity,
     SpanParameters,
+    TierSpread,
     span_charges,
 )
+from clearing.margin.tiers import Tiers, spread_order
 from rulebook.catalogue import Catalogue
 from rulebook.months import Month
 
@@ -39,14 +43,14 @@ class Span:
         valuations = [snapshot.valuation(symbol) for symbol in holdings.symbols]
         charges = span_charges(holdings.lots, self.parameters(snapshot, valuations))
         components, initial = net_of_options(holdings.lots, valuations, *charges)
-        commodities = [frozenset(_commodities([valuation])) for valuation in valuations]
+        legs = [frozenset((leg.commodity, leg.rank) for leg in v.legs) for v in valuations]
 
         @cache
-        def basis(held: frozenset[Commodity]) -> tuple[str, ...]:
-            return tuple(snapshot.once(self._range, commodity).basis for commodity in sorted(held))
+        def basis(held: frozenset[tuple[Commodity, int]]) -> tuple[str, ...]:
+            return tuple(self._basis(snapshot, held))
 
         def basis_of(row: int) -> tuple[str, ...]:
-            return basis(frozenset().union(*(commodities[c] for c in holdings.columns_of(row))))
+            return basis(frozenset().union(*(legs[c] for c in holdings.columns_of(row))))
 
         return MarginTable(holdings.accounts, components, initial, basis_of)
 
@@ -65,17 +69,41 @@ class Span:
                 self._combine(snapshot, c, arrays[c.code], valuations)
                 for c in _commodities(valuations)
             ],
-            [credit for credit in self._credits if all(leg in arrays for leg in credit.legs)],
+            [snapshot.once(self._credit, credit)[0] for credit in self._among(arrays)],
             self._settings.span.short_option_count == "sum",
         )
 
-    def _range(self, snapshot: Snapshot, commodity: Commodity) -> ScanRange:
-        return scan_range(snapshot, commodity, self._rates.get(commodity.code, []), self._settings)
+    def _tiers(self, snapshot: Snapshot, commodity: Commodity) -> Tiers:
+        return tiers_of(snapshot, commodity, self._rates.get(commodity.code, []), self._settings)
+
+    def _among(self, codes: Container[str]) -> list[Credit]:
+        return [credit for credit in self._credits if all(leg in codes for leg in credit.legs)]
+
+    def _credit(self, snapshot: Snapshot, credit: Credit) -> tuple[Credit, str]:
+        """Fitted where both legs' ranges are, unless the user has given the credits."""
+        legs = [commodity_of(snapshot.catalogue, code) for code in credit.legs]
+        is_fitted = all(isinstance(snapshot.once(self._tiers, leg), FittedTiers) for leg in legs)
+        rate = None
+        if is_fitted and self._settings.span.credits is None:
+            rate = fitted_credit(snapshot, legs[0], legs[1], self._settings)
+        if rate is None:
+            return credit, "a default" if self._settings.span.credits is None else "as set"
+        return Credit(credit.legs, rate), "fitted to the history"
+
+    def _basis(self, snapshot: Snapshot, held: frozenset[tuple[Commodity, int]]) -> Iterator[str]:
+        commodities = sorted({commodity for commodity, _ in held})
+        for commodity in commodities:
+            ranks = sorted(rank for each, rank in held if each == commodity)
+            yield from snapshot.once(self._tiers, commodity).basis(ranks)
+        for each in self._among({commodity.code for commodity in commodities}):
+            credit, origin = snapshot.once(self._credit, each)
+            yield f"{' against '.join(credit.legs)}: a credit of {credit.rate:.0%}, {origin}"
 
     def _arrays(self, snapshot: Snapshot, symbol: str) -> dict[str, RiskArray]:
         valuation = snapshot.valuation(symbol)
-        ranges = {c.code: snapshot.once(self._range, c).dollars for c in _commodities([valuation])}
-        return risk_arrays(valuation, ranges, self._settings.span)
+        tiers = {c.code: snapshot.once(self._tiers, c) for c in _commodities([valuation])}
+        days = snapshot.once(Snapshot.days_ahead, self._settings.horizon_days)
+        return risk_arrays(valuation, tiers, self._settings.span, days)
 
     def _combine(
         self,
@@ -84,18 +112,23 @@ class Span:
         arrays: Mapping[int, RiskArray],
         valuations: Sequence[LotRisk],
     ) -> CombinedCommodity:
-        span, scan = self._settings.span, snapshot.once(self._range, commodity)
+        span, tiers = self._settings.span, snapshot.once(self._tiers, commodity)
         months = sorted({month for array in arrays.values() for month in array.deltas})
         places = {month: place for place, month in enumerate(months)}
         deltas, minimums = np.zeros((len(arrays), len(months))), np.zeros((len(arrays), 2))
-        cents = 100 * scan.dollars
+        legs = (leg for column in arrays for leg in valuations[column].legs)
+        rank_of = {leg.month: leg.rank for leg in legs if leg.commodity == commodity}
+        ranks = [rank_of[month] for month in months]
+        scans, numbers = [tiers.at(rank) for rank in ranks], [tiers.number(rank) for rank in ranks]
+        cents = 100 * scans[0].dollars  # of the spot month, if that is held
         for row, (column, array) in enumerate(arrays.items()):
             for month, delta in array.deltas.items():
                 deltas[row, places[month]] = delta
             valuation = valuations[column]
             if valuation.option and valuation.legs[0].commodity == commodity:
                 side = int(valuation.contract.right == "P")
-                minimums[row, side] = round(span.short_option_minimum * cents)
+                own = tiers.at(valuation.legs[0].rank).dollars
+                minimums[row, side] = round(span.short_option_minimum * 100 * own)
         return CombinedCommodity(
             commodity.code,
             columns=np.array(list(arrays)),
@@ -104,10 +137,15 @@ class Span:
             minimums_cents=minimums,
             spot_months=sum(self._is_spot(snapshot, commodity, month) for month in months),
             barrels=commodity.barrels,
-            calendar_cents=round(span.calendar_charge * cents),
+            tiers=numbers,
+            spreads=[
+                TierSpread(near, far, round(100 * tiers.charge(near, far)))
+                for near, far in spread_order(numbers)
+            ],
             spot_spread_cents=round(span.spot_spread_charge * cents),
             spot_outright_cents=round(span.spot_outright_charge * cents),
-            initial_ratio=scan.initial_ratio,
+            initial_ratios=[scan.initial_ratio for scan in scans],
+            range_dollars=[scan.dollars for scan in scans],
         )
 
     def _is_spot(self, snapshot: Snapshot, commodity: Commodity, month: Month) -> bool:

@@ -6,6 +6,7 @@ to millionths of a lot. Their sums are then exact, whatever the order of the pos
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,14 @@ _BLOCK_ACCOUNTS = 4096
 _PARTNER = np.array([1, 0, 3, 2, 5, 4, 7, 6, 9, 8, 11, 10, 13, 12, 14, 15])
 
 
+class TierSpread(NamedTuple):
+    """The charge on a long delta in one of these tiers against a short one in the other."""
+
+    near: int
+    far: int
+    cents: float
+
+
 @dataclass(frozen=True)
 class CombinedCommodity:
     """All the legs that move with one price. Arrays have a row for each of `columns`."""
@@ -34,10 +43,12 @@ class CombinedCommodity:
     minimums_cents: Floats  # for one short lot: as a call, and as a put
     spot_months: int = 0
     barrels: float = 1_000  # in a lot
-    calendar_cents: float = 0
+    tiers: Sequence[int] = ()  # of each month
+    spreads: Sequence[TierSpread] = ()
     spot_spread_cents: float = 0
     spot_outright_cents: float = 0
-    initial_ratio: float = 1
+    initial_ratios: Sequence[float] = (1,)  # of each month, or one for all
+    range_dollars: Sequence[float] = ()  # of each month, to weigh ratios that differ
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,7 @@ class _CommodityRisk:
     risk_per_barrel: Floats
     free_barrels: Floats
     credit: Floats
+    initial_ratio: Floats | float
 
 
 def span_charges(
@@ -84,7 +96,7 @@ def span_charges(
             risk = parts[0] + parts[1] + parts[2] + parts[3]
             top_up = np.maximum(standing.minimum - risk, 0)
             components[:, rows] += [*parts, top_up]
-            initial[rows] += np.rint((risk + top_up) * standing.commodity.initial_ratio)
+            initial[rows] += np.rint((risk + top_up) * standing.initial_ratio)
     return dict(zip(COMPONENTS, components, strict=True)), initial
 
 
@@ -108,13 +120,42 @@ def _stand(
     return _CommodityRisk(
         commodity,
         scan=scan,
-        calendar=np.rint(spreads * commodity.calendar_cents / DELTA_SCALE),
+        calendar=_calendar_charge(deltas, spreads, commodity),
         spot=_spot_charge(deltas[:, : commodity.spot_months], net, spreads, commodity),
         minimum=_short_option_minimum(block, commodity, sum_short_options),
         risk_per_barrel=np.clip(price_risk, 0, scan) / np.where(net == 0, 1, np.abs(barrels)),
         free_barrels=barrels,
         credit=np.zeros(len(scan)),
+        initial_ratio=_initial_ratio(deltas, commodity),
     )
+
+
+def _calendar_charge(deltas: Floats, spreads: Floats, commodity: CombinedCommodity) -> Floats:
+    """Spreads are formed in the order given, each from the deltas that those before it left."""
+    amounts = {spread.cents for spread in commodity.spreads}
+    if len(amounts) < 2:
+        return np.rint(spreads * max(amounts, default=0) / DELTA_SCALE)
+    in_tier = np.equal.outer(np.arange(max(commodity.tiers) + 1), commodity.tiers).astype(float)
+    long = in_tier @ np.maximum(deltas, 0).T
+    short = long - in_tier @ deltas.T
+    charge = np.zeros(len(deltas))
+    for near, far, cents in commodity.spreads:
+        for bought, sold in ((near, far), (far, near))[: 1 + (near != far)]:
+            formed = np.minimum(long[bought], short[sold])
+            long[bought] -= formed
+            short[sold] -= formed
+            charge += formed * cents
+    return np.rint(charge / DELTA_SCALE)
+
+
+def _initial_ratio(deltas: Floats, commodity: CombinedCommodity) -> Floats | float:
+    """Where tiers differ, each counts by the outright margin of its deltas."""
+    ratios = commodity.initial_ratios
+    if len(set(ratios)) == 1:
+        return ratios[0]
+    weights = np.abs(deltas) * commodity.range_dollars
+    total = weights.sum(axis=1)
+    return np.where(total > 0, weights @ np.array(ratios) / np.maximum(total, 1), max(ratios))
 
 
 def _spot_charge(

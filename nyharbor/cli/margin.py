@@ -1,7 +1,6 @@
 """`nyharbor margin`."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,9 @@ from nyharbor.cli import options
 from nyharbor.cli.output import print_json, print_table, progress_bar, say
 
 if TYPE_CHECKING:
-    from nyharbor.commands.margin import AccountMargin
+    from nyharbor.results.margin import AccountMargin
+
+_USUAL_TOP = 10
 
 
 def command(
@@ -57,17 +58,22 @@ def command(
         bool, Option("--by-position/--by-account", help="Show what each position contributes.")
     ] = True,
     missing: options.Missing = "error",
-    volatility: Annotated[
-        float | None,
-        Option(
-            "--volatility", metavar="SHARE", help="Yearly volatility for options. Default: 0.30."
-        ),
-    ] = None,
+    volatility: options.Volatility = None,
     products: options.Products = None,
     date_order: options.DateOrder = None,
     columns: options.ColumnFlags = None,
     time_zone: options.TimeZone = None,
     bar_stamp: options.BarStamp = None,
+    what_if: Annotated[
+        Path | None,
+        Option("--what-if", metavar="TRADES", help="Trades to try, in a file like the positions."),
+    ] = None,
+    top: Annotated[
+        int | None,
+        Option("--top", metavar="N", help="Show so many of the largest accounts. Default: 10."),
+    ] = None,
+    out: options.Out = None,
+    parquet: options.Parquet = False,
     json: options.Json = False,
 ) -> None:
     """Work out margin by account, with each component and what each position contributes."""
@@ -92,50 +98,33 @@ def command(
             columns=options.parse_columns(columns),
             time_zone=time_zone,
             bar_stamp=bar_stamp,
+            what_if=what_if,
+            top=_USUAL_TOP if top is None and not (json or out) else top,
+            out=out,
+            parquet=parquet,
             progress=progress,
         )
     if json:
         print_json(accounts)
-    elif accounts:
-        _print_accounts(accounts)
-    else:
-        say(f"{positions} has no positions.")
+        return
+    _print_accounts(accounts, top or _USUAL_TOP)
+    if out is not None:
+        say(f"Report: {out / 'report.html'}")
 
 
-def _money(amount: Decimal) -> str:
-    return f"{amount:,}"
+def _print_accounts(accounts: Sequence["AccountMargin"], most: int) -> None:
+    from nyharbor.report.margin_sheets import margin_sheets
+    from nyharbor.results.margin import basis_lines, largest
 
-
-def _print_accounts(accounts: Sequence["AccountMargin"]) -> None:
-    title = f"Margin by {accounts[0].model} at the close of {accounts[0].date}, in dollars"
-    rows = [(a.account, _money(a.maintenance), _money(a.initial)) for a in accounts]
-    if len(accounts) > 1:
-        totals = (sum(a.maintenance for a in accounts), sum(a.initial for a in accounts))
-        rows.append(("All accounts, gross", f"{totals[0]:,}", f"{totals[1]:,}"))
-    print_table(
-        title, ("Account", "Maintenance", "Initial"), rows, numeric=("Maintenance", "Initial")
-    )
-    parts = [
-        (a.account, name.replace("_", " "), _money(amount))
-        for a in accounts
-        for name, amount in a.components.items()
-        if amount
-    ]
-    print_table("By component", ("Account", "Component", "Amount"), parts, numeric=("Amount",))
-    held = [
-        (
-            a.account,
-            p.symbol,
-            p.quantity,
-            p.price,
-            *map(_money, (p.alone, p.marginal, p.contribution)),
-        )
-        for a in accounts
-        for p in a.positions
-    ]
-    if held:
-        columns = ("Account", "Symbol", "Lots", "Price", "Alone", "Marginal", "Contribution")
-        print_table("By position", columns, held, numeric=columns[2:])
-        say("Marginal is the margin that closing the position would free.")
-    for line in dict.fromkeys(line for account in accounts for line in account.basis):
+    say(f"Margin by {accounts[0].model} at the close of {accounts[0].date}, in dollars\n")
+    is_cut = False
+    for sheet in margin_sheets(accounts, most):
+        print_table(sheet.title, sheet.columns, sheet.rows, numeric=sheet.numeric)
+        is_cut = is_cut or "largest" in sheet.title
+        if "Marginal" in sheet.columns:
+            say("Marginal is the margin that closing the position would free.")
+    basis = basis_lines(largest(accounts)[:most])
+    for line in basis[: 2 * most]:
         say(line)
+    if is_cut or basis[2 * most :]:
+        say("There is more: --top shows further accounts, and --out or --json gives everything.")

@@ -56,6 +56,14 @@ MarginRates = Annotated[
     Path | None,
     Option("--margin-rates", metavar="FILE", help="Dated margin per lot, by product."),
 ]
+Volatility = Annotated[
+    float | None,
+    Option(
+        "--volatility",
+        metavar="SHARE",
+        help="One yearly volatility for options, such as 0.30. Default: from the prices.",
+    ),
+]
 Rules = Annotated[
     str | None,
     Option("--rules", metavar="2013|2015|2019|none", help="The limit rules. Default: the date's."),

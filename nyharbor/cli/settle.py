@@ -21,12 +21,7 @@ def command(
     ] = None,
     explain: Annotated[bool, Option("--explain", help="Show each day's working.")] = False,
     missing: options.Missing = "error",
-    volatility: Annotated[
-        float | None,
-        Option(
-            "--volatility", metavar="SHARE", help="Yearly volatility for options. Default: 0.30."
-        ),
-    ] = None,
+    volatility: options.Volatility = None,
     products: options.Products = None,
     date_order: options.DateOrder = None,
     columns: options.ColumnFlags = None,
@@ -89,6 +84,19 @@ def _print_working(settlement: "Settlement") -> None:
         say(f"{'+' if leg.sign > 0 else '-'} {leg.average}  {leg.series}, mean of {leg.days} days")
     if settlement.unrounded is not None:
         say(f"= {settlement.unrounded}  before rounding to the settlement tick\n")
+    if settlement.legs:
+        _print_greeks(settlement)
+
+
+def _print_greeks(settlement: "Settlement") -> None:
+    columns = ("Price of", "Volatility", "Source", "Delta", "Gamma")
+    rows = (
+        (leg.series, f"{leg.volatility:.2%}", leg.source, f"{leg.delta:.4f}", f"{leg.gamma:.4f}")
+        for leg in settlement.legs
+    )
+    title = f"{settlement.symbol}: the {str(settlement.model).title()} model"
+    print_table(title, columns, rows, numeric=("Volatility", "Delta", "Gamma"))
+    say(f"Vega {settlement.vega:.6f} a point of volatility; theta {settlement.theta:.6f} a day\n")
 
 
 def _working_row(fixing: "WorkingLine", settlement: "Settlement") -> tuple[object, ...]:

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import TYPE_CHECKING
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -26,6 +27,11 @@ from rulebook.errors import InputError
 from rulebook.rounding import dollars, exact_decimal
 from rulebook.vendor_symbols import may_lack_decade
 from rulebook.wording import settlement_text
+
+if TYPE_CHECKING:
+    from clearing.option_risk import OptionRisk
+
+_PLACES = 6
 
 
 class AssignedFuture(Struct, frozen=True):
@@ -61,11 +67,24 @@ class LegAverage(Struct, frozen=True):
     average: Decimal
 
 
+class OptionLeg(Struct, frozen=True):
+    """A price under an option. `source` is implied, given, history or flat.
+
+    `delta` is what a rise of 1 in that price adds to the option's, and `gamma` to its delta.
+    """
+
+    series: str
+    volatility: float
+    source: str
+    delta: float
+    gamma: float
+
+
 class Settlement(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A contract's price on `date`. `lot_value` is one lot at that price, in dollars.
 
-    `notes` say what was dropped, carried, stood in or assumed. `working`, `averages` and
-    `unrounded` are filled when the working is asked for.
+    `notes` say what was dropped, carried, stood in or assumed. `working`, `averages`, `unrounded`
+    and an option's `legs`, `vega` and `theta` are filled when the working is asked for.
     """
 
     symbol: str
@@ -80,6 +99,10 @@ class Settlement(Struct, frozen=True, kw_only=True, omit_defaults=True):
     underlying_price: Decimal | None = None
     model: str | None = None
     volatility: float | None = None
+    volatility_source: str | None = None
+    legs: tuple[OptionLeg, ...] = ()
+    vega: float | None = None
+    theta: float | None = None
     exercised: bool | None = None
     assigned: tuple[AssignedFuture, ...] = ()
     working: tuple[WorkingLine, ...] = ()
@@ -103,8 +126,8 @@ def settle(
 ) -> list[Settlement]:
     """The final price of each contract, or its mark at the close of `as_of`.
 
-    An option's final price is its value at expiry. Before then it is marked by its model, at a
-    yearly `volatility` of the futures under it (0.30, unless given).
+    An option's final price is its value at expiry. Before then it is its published price, or
+    its model's. A yearly `volatility` overrules the one that the prices give.
     """
     check_types(locals())
     catalogue, day = read_catalogue(products), read_day(as_of, "--as-of")
@@ -154,11 +177,36 @@ def _settlement(
         notes=mark.notes,
         underlying_price=mark.underlying_price,
         model=mark.model,
-        volatility=pricer.volatilities.default if mark.model else None,
     )
+    if mark.model:
+        settlement = _with_risk(settlement, pricer.option_risk(contract, day), explain=explain)
     if contract.is_option and mark.final:
         settlement = _with_exercise(settlement, pricer, contract)
     return _with_working(settlement, contract, mark) if explain else settlement
+
+
+def _with_risk(settlement: Settlement, risk: "OptionRisk", *, explain: bool) -> Settlement:
+    """`volatility` is that of the leg that weighs most."""
+    if not risk.keys:
+        return settlement
+    main, volatilities = int(risk.weights.argmax()), risk.volatilities.round(_PLACES).tolist()
+    settlement = replace(
+        settlement, volatility=volatilities[main], volatility_source=risk.legs[main].source
+    )
+    if not explain:
+        return settlement
+    greeks = risk.greeks
+    legs = (
+        OptionLeg(key, yearly, leg.source, _short(greeks.delta[key]), _short(greeks.gamma[key]))
+        for key, yearly, leg in zip(risk.keys, volatilities, risk.legs, strict=True)
+    )
+    return replace(
+        settlement, legs=tuple(legs), vega=_short(greeks.vega), theta=_short(greeks.theta)
+    )
+
+
+def _short(figure: float) -> float:
+    return float(f"{round(figure, 2 * _PLACES):.{_PLACES}g}") + 0.0
 
 
 def _with_exercise(settlement: Settlement, pricer: Pricer, option: Contract) -> Settlement:

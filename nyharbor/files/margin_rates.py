@@ -1,5 +1,6 @@
-"""A file of dated margin rates: product, date, initial, maintenance."""
+"""A file of dated margin rates: product, date, initial, maintenance, months and spread."""
 
+import re
 from datetime import date
 from decimal import Decimal
 
@@ -10,6 +11,7 @@ from nyharbor.files.columns import Columns
 from nyharbor.files.dates import Dates
 from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
 from nyharbor.files.find_table import TableKind, find_table
+from nyharbor.files.findings import quoted
 from nyharbor.files.header import Meaning
 from nyharbor.files.numbers import Numbers
 from nyharbor.files.reading import Reading
@@ -28,6 +30,8 @@ _MEANINGS = (
     *_NEEDED,
     Meaning("announced", "announced noticedate"),
     Meaning("initial", "initial initialmargin init"),
+    Meaning("months", "months nearby nearbys ranks"),
+    Meaning("spread", "spread spreadcharge calendarspread calendarcharge spreadmargin"),
     meanings.CURRENCY,
     meanings.UNIT,
 )
@@ -51,10 +55,10 @@ def read_margin_rates(
     )
     columns.name_the_rest(meanings.HARMLESS)
     day = Dates(table, columns["date"], columns["announced"]).day
-    numbers = Numbers(table, columns["maintenance"], columns["initial"])
+    numbers = Numbers(table, columns["maintenance"], columns["initial"], columns["spread"])
     names = columns.parse("product", cells.symbol_text)
     products = names.map(lambda name: name and catalogue.find_product(undecorated(name)))
-    rates: dict[tuple[str, date], MarginRate] = {}
+    rates: dict[tuple[str, date, int, bool], MarginRate] = {}
 
     def dollars(meaning: str, amount: Decimal, code: str, unit: tuple[str, str]) -> Decimal:
         note, product = " ".join((columns.note(meaning), *unit)).strip(), catalogue.product(code)
@@ -72,15 +76,18 @@ def read_margin_rates(
         maintenance: Decimal,
         initial: Decimal | None,
         announced: date | None,
+        months: str,
+        spread: Decimal | None,
         unit: tuple[str, str],
     ) -> None:
         maintenance = dollars("maintenance", maintenance, code, unit)
         initial = initial and dollars("initial", initial, code, unit)
+        spread = spread and spread * dollars_scale(columns.note("spread"), unit[0])
         try:
-            rate = MarginRate(code, start, maintenance, initial, announced)
+            rate = MarginRate(code, start, maintenance, initial, announced, months or None, spread)
         except ValueError as error:
             raise InputError(str(error)) from None
-        if rates.setdefault((code, start), rate) != rate:
+        if rates.setdefault((code, start, rate.ranks.start, bool(months)), rate) != rate:
             raise InputError(f"{code} has another rate from {start} above; remove one")
 
     given = (
@@ -88,6 +95,8 @@ def read_margin_rates(
         columns.parse("maintenance", numbers.dollars),
         columns.parse("initial", optional(numbers.dollars)),
         columns.parse("announced", optional(day)),
+        columns.parse("months", _months),
+        columns.parse("spread", optional(numbers.dollars)),
     )
     kind = "rates of products that are not in the catalogue were left out"
     table.leave_out(~products.where(bool), kind, lambda row: repr(names[row]))
@@ -98,3 +107,12 @@ def read_margin_rates(
     if not rates:
         raise InputError(f"{table.findings.origin}: holds no rate of a product in the catalogue")
     return tuple(rates[key] for key in sorted(rates))
+
+
+def _months(text: str) -> str:
+    if re.search(r"(?i)\d[-/ ][a-z]{3}|[a-z]{3}[-/ ]\d|\d{4}", text):
+        raise InputError(
+            f"{quoted(text)} is a date, as a spreadsheet makes of 2-4; write it as text"
+        )
+    plain = text.replace("\u2013", "-").replace(" to ", "-").removeprefix("'").removesuffix(".0")
+    return "" if plain.casefold() == "all" else plain

@@ -39,6 +39,7 @@ _TEXTS = ("symbol", "product", "title", "month", "expiry", "year")
 _AN_OPTION = re.compile(
     r"\d.*\b(put|call)s?\b|\b(put|call)s?\b.*\d|[ .]\d+ ?[PC]$|\d ?[PC] ?\d+\.\d|\d [PC] ?\d", re.I
 )
+_FREE_TEXT = re.compile("note|comment|remark|strategy|reason")
 _A_MONTH = re.compile(
     rf"(?i)20\d\d-?(0[1-9]|1[0-2])|[{MONTH_LETTERS}]\d\d|[JFMASOND][a-z]{{2}}[ -]?(20)?\d\d"
 )
@@ -112,7 +113,9 @@ class Naming:
         said = {
             column: table.cells(column).where(_AN_OPTION.search)
             for column in (*columns.unused(), columns["title"], columns["product"])
-            if column is not None and any(map(_AN_OPTION.search, columns.values(column)))
+            if column is not None
+            and not _FREE_TEXT.search(table.header.names[column])
+            and any(map(_AN_OPTION.search, columns.values(column)))
         }
         if (asset := columns[ASSET]) is not None:
             said[asset] = columns.keyword(ASSET).equals("option")
@@ -145,13 +148,23 @@ class Naming:
             raise InputError("a symbol is needed")
         product = next(filter(None, map(name.catalogue.find_product, name.texts)), None)
         is_option = bool(name.right or name.strike)
-        if product and (is_option or not product.is_outright) and (name.month or name.expiry):
+        is_computed = product and not (product.is_outright or product.option)
+        if (
+            product
+            and (name.month or name.expiry)
+            and (is_computed or (product.option and not is_option))
+        ):
             return product
         if not (name.month or is_option):
             found = (find_series(text, name.catalogue) for text in name.texts)
             if series := next(filter(None, found), None):
                 return series
-        named = self._named(name)
+        try:
+            named = self._named(name)
+        except InputError as error:
+            if is_option and re.search("strikes are multiples|lowest strike", str(error)):
+                raise NotOurs(str(error)) from None  # a strike off the grid
+            raise
         if isinstance(named, Product) and named.is_outright and not is_option:
             if not product_is_nearby:
                 raise needs_month(named)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from functools import partial
 from typing import NamedTuple
 
@@ -38,6 +38,12 @@ class Precedence(IntEnum):
     EXACT = 3
 
 
+class Holds(Enum):
+    PRICES = auto()
+    OPTION_PRICES = auto()
+    VOLATILITIES = auto()
+
+
 @dataclass(eq=False)
 class SeriesPrices:
     """One product's or assessment's prices in a file, by key and day."""
@@ -49,6 +55,7 @@ class SeriesPrices:
     source: str
     precedence: Precedence
     stand_in: str | None
+    holds: Holds = Holds.PRICES
     quotes: dict[str, dict[date, Quote]] = field(default_factory=dict)
     days: set[date] = field(default_factory=set)
     days_with_last_digit: set[date] = field(default_factory=set)
@@ -87,7 +94,7 @@ class FilePrices:
 
     def __init__(self, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
-        self.records: dict[tuple[str, str, Precedence], SeriesPrices] = {}
+        self.records: dict[tuple[str, str, Precedence, Holds], SeriesPrices] = {}
 
     def target(
         self,
@@ -96,21 +103,26 @@ class FilePrices:
         source: str = "file",
         precedence: Precedence = Precedence.EXACT,
         stand_in: str | None = None,
+        of_volatilities: bool = False,
     ) -> Target | None:
         """Where the prices of `series` go. Nowhere, if ours are worked out from other prices."""
         if not isinstance(series, Contract | Nearby | Assessment):
             return None
         terms = series if isinstance(series, Assessment) else series.product
+        holds = Holds.VOLATILITIES if of_volatilities else Holds.PRICES
+        if isinstance(terms, Product) and terms.option and source in ("file", "published"):
+            holds = Holds.VOLATILITIES if of_volatilities else Holds.OPTION_PRICES
         if isinstance(terms, Assessment):
             name, tick, calendar = terms.name, None, self._pricing_calendar(terms)
-        elif terms.is_outright:
+        elif terms.is_outright or (terms.option and holds != Holds.PRICES):
             name, tick = terms.code, terms.settlement_tick
             calendar = self.catalogue.calendar(terms.calendar)
         else:
             return None
         precedence = Precedence.STAND_IN if stand_in else precedence
-        blank = SeriesPrices(name, terms.unit, tick, calendar, source, precedence, stand_in)
-        return Target(series, self.records.setdefault((name, source, precedence), blank))
+        unit, tick = ("", None) if of_volatilities else (terms.unit, tick)
+        blank = SeriesPrices(name, unit, tick, calendar, source, precedence, stand_in, holds)
+        return Target(series, self.records.setdefault((name, source, precedence, holds), blank))
 
     def add(
         self,
@@ -142,7 +154,8 @@ class FilePrices:
     def note_rounding(self, table: InputTable) -> None:
         """Warn of each product that is written with fewer decimals than its tick has."""
         for record in self.records.values():
-            if record.precedence == Precedence.EXACT and (rounding := _rounding(record)):
+            is_exact = record.precedence == Precedence.EXACT and record.holds == Holds.PRICES
+            if is_exact and (rounding := _rounding(record)):
                 record.precedence = Precedence.ROUNDED
                 kind = "prices have fewer decimals than the tick, so results are approximate"
                 table.findings.warn(kind, rounding)
@@ -269,6 +282,8 @@ class _Intake:
     def _quote(self, as_cents: str, given: tuple[Decimal, PriceUnit]) -> Quote:
         record = self._record
         price = checked_scale(*given, record.name, record.unit, as_cents)
+        if record.holds != Holds.PRICES and price < 0:
+            raise InputError(f"{record.name} has {price}, and an option is never worth less than 0")
         if record.tick:
             if record.most_decimals < self._decimals:
                 record.most_decimals = max(record.most_decimals, decimal_places(price))
@@ -277,7 +292,7 @@ class _Intake:
                 self._moved.add(given[0])
         elif price < 0:
             self._below.add(given[0])
-        if not price:
+        if not price and record.holds == Holds.PRICES:
             self._zeros.add(given[0])
         return Quote(price, record.source)
 

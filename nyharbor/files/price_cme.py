@@ -14,8 +14,11 @@ from rulebook.catalogue import Catalogue
 from rulebook.coded import constant, together
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
+from rulebook.symbols import SymbolParts
+from rulebook.vendor_symbols import with_strike
 
 _NAMES = "productsymbol productdescription contractmonth contractyear settle tradedate"
+_STRIKE_PLACES = {"gallon": 4, "barrel": 2}  # in the bulletin, which has no point
 _BRENT = "BZ"
 _BRENT_STANDS_IN = "CME's BZ (on days and in months that no other file has)"
 
@@ -25,7 +28,7 @@ def is_cme(header: TableHeader) -> bool:
 
 
 def read_cme(table: InputTable, found: FilePrices) -> None:
-    """Read the outright futures, with the day before from PRIOR SETTLE."""
+    """Read the outright futures and the options, with the day before from PRIOR SETTLE."""
     catalogue, names = found.catalogue, table.header.names
     code, title, month, year, settle, dated, prior, change, right = (
         names.index(name) if name in names else None
@@ -33,9 +36,25 @@ def read_cme(table: InputTable, found: FilePrices) -> None:
     )
     symbols = table.cells(code).map(lambda text: fold(text).upper())
     products = together(symbols, table.cells(title)).map(lambda p: _product(p[0], p[1], catalogue))
-    table.leave_out(~products.where(bool) | table.cells(right).where(bool))
+    is_option = products.where(lambda code: code and catalogue.product(code).option)
+    table.leave_out(~products.where(bool) | (table.cells(right).where(bool) != is_option))
     dates = Dates(table, dated, usual_order="mdy")
-    price = Numbers(table, settle, prior, change).price_or_blank
+    numbers = Numbers(table, settle, prior, change)
+
+    def price(text: str) -> Decimal | None:
+        return Decimal(0) if text.casefold() == "cab" else numbers.price_or_blank(text)
+
+    def contract(code: str, right: str, strike: Decimal | None, *period: str) -> Contract | None:
+        if strike is None or not right:
+            return catalogue.future(code, dates.month(*period))
+        if "strikedigits" in names:
+            strike = strike.scaleb(-_STRIKE_PLACES.get(catalogue.product(code).unit, 0))
+        stem = SymbolParts(code, dates.month(*period), None, None, None, None, None)
+        try:
+            parts = with_strike(stem, "C" if right[0] in "Cc" else "P", strike, catalogue)
+            return catalogue.contract(catalogue.instrument_of(parts).symbol)
+        except InputError:
+            return None
 
     def points(text: str) -> Decimal | None:
         try:
@@ -52,10 +71,12 @@ def read_cme(table: InputTable, found: FilePrices) -> None:
 
     days, todays = table.parse(dated, dates.day), table.parse(settle, price)
     figures = todays, table.parse(prior, price), table.parse(change, points)
-    contracts = table.derive(
-        lambda product, *period: catalogue.future(product, dates.month(*period)),
-        *(products, table.cells(month), table.cells(year)),
-    )
+    strike = next((n for n, name in enumerate(names) if name.startswith("strike")), None)
+    strikes = table.parse(strike, numbers.price_or_blank)
+    periods = table.cells(month), table.cells(year)
+    contracts = table.derive(contract, products, table.cells(right), strikes, *periods)
+    kind = "options whose strike or month is not in the catalogue were left out"
+    table.leave_out(~contracts.where(bool) & ~table.bad, kind)
     eves = table.derive(lambda day: catalogue.calendar().shift(day, -1), days)
     table.leave_out(todays.where(lambda today: today is None) & ~table.bad, NO_PRICE)
     no_unit = constant(PriceUnit(), len(table.lines))
@@ -75,6 +96,9 @@ def _sound_prior(today: Decimal, prior: Decimal | None, change: Decimal | None) 
 def _product(symbol: str, description: str, catalogue: Catalogue) -> str | None:
     """Our code for one of CME's. They are reused: ZL on NYMEX is not soybean oil."""
     product = catalogue.find_product("BRN" if symbol == _BRENT else symbol)
+    if product and product.option:
+        is_ours = symbol in (product.code, *product.aliases) and "option" in description.casefold()
+        return product.code if is_ours else None
     if product is None or not product.is_outright:
         return None
     if product.calendar == "NYMEX":

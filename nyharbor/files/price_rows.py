@@ -20,6 +20,7 @@ from nyharbor.files.price_columns import (
     wanted_series,
     warn_if_weekly,
 )
+from nyharbor.files.price_volatilities import VOLATILITY, add_volatilities
 from nyharbor.files.priced_rows import (
     UNNAMED,
     PricedRows,
@@ -36,14 +37,14 @@ from rulebook.errors import InputError
 from rulebook.products import Assessment, Product
 
 SERIES = Meaning("symbol", f"{meanings.SYMBOL.names} series assessment seriesname seriesid name")
-MEANINGS = (*UNNAMED, SERIES, *meanings.NAMING[1:], meanings.ASSET)
+MEANINGS = (*UNNAMED, SERIES, *meanings.NAMING[1:], meanings.ASSET, VOLATILITY)
 
 _Named = tuple[str, Series | Product | None]
 """What a row calls its series, and what that is, if it is one of ours."""
 
 
 def has_price_rows(header: TableHeader) -> bool:
-    has_prices = has_settlement(header) or header.has(HIGH, LOW)
+    has_prices = has_settlement(header) or header.has(HIGH, LOW) or header.has(VOLATILITY)
     is_named = header.has(SERIES) or header.has(PRODUCT)
     return date_column(header) is not None and is_named and has_prices
 
@@ -81,6 +82,13 @@ def read_price_rows(table: InputTable, spec: FileSpec, found: FilePrices) -> Non
     names = rows.naming.read(resolve, lambda: days)
     rows.naming.check_options(names.map(lambda named: named and named[1]))
     columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
+    if VOLATILITY.name in columns:
+        has_volatility = add_volatilities(rows, names.map(lambda each: each and each[1]), found)
+        has_price = rows.prices(columns[rows.settlement]).where(lambda pair: pair[0] is not None)
+        table.leave_out(has_volatility & ~has_price & ~table.bad)
+        if rows.settlement not in columns and "high" not in columns:
+            table.leave_out(~table.bad, "rows without a volatility that can be used were left out")
+            return
     targets = (
         _named_targets(table, spec, names, days, found)
         if spec.name and not code
@@ -113,7 +121,8 @@ def _targets(table: InputTable, names: Coded[_Named], found: FilePrices) -> Code
     table.leave_out(names.where(lambda named: named and not named[1]), FOREIGN, example)
     table.leave_out(sources.equals("derived"))
     targets = table.derive(target, names, sources)
-    table.warn(~targets.where(bool), DERIVED, example)
+    if not is_ours:
+        table.warn(~targets.where(bool), DERIVED, example)
     return targets
 
 

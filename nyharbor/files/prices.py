@@ -9,7 +9,7 @@ from nyharbor.files.find_table import NoSuchTable, TableKind, find_tables
 from nyharbor.files.findings import Findings
 from nyharbor.files.header import TableHeader
 from nyharbor.files.meanings import DATE, SETTLE
-from nyharbor.files.price_checks import FilePrices, Precedence, SeriesPrices
+from nyharbor.files.price_checks import FilePrices, Holds, Precedence, SeriesPrices
 from nyharbor.files.price_cme import is_cme, read_cme
 from nyharbor.files.price_columns import (
     has_series_columns,
@@ -48,7 +48,7 @@ _ONE_SERIES = TableKind(
 def read_prices(
     files: TableFiles | Iterable[FileSpec], catalogue: Catalogue, reading: Reading | None = None
 ) -> PriceHistory:
-    """The outright futures' settlements and the assessments in some files.
+    """The settlements of outright futures and options, and the assessments, in some files.
 
     Each is FILE, or NAME=FILE for a file that does not say what its prices are of.
     """
@@ -93,7 +93,9 @@ def _read_file(spec: FileSpec, catalogue: Catalogue, reading: Reading) -> FilePr
     found.note_rounding(tables[0])
     tables[0].findings.close()
     if not any(record.days for record in found.records.values()):
-        what = f"{spec.column!r}" if spec.column else "an outright future or an assessment"
+        what = (
+            f"{spec.column!r}" if spec.column else "an outright future, an option or an assessment"
+        )
         raise InputError(f"{spec.path}: holds no usable price of {what}")
     return found
 
@@ -139,10 +141,19 @@ def _merge(records: Sequence[tuple[Findings, SeriesPrices]]) -> PriceHistory:
     history = PriceHistory()
     ranked = sorted(records, key=lambda pair: pair[1].precedence)[::-1]
     for place, (findings, record) in enumerate(ranked):
-        winners = [pair for pair in ranked[:place] if pair[1].name == record.name]
+        winners = [
+            pair
+            for pair in ranked[:place]
+            if (pair[1].name, pair[1].holds) == (record.name, record.holds)
+        ]
         for key, by_day in record.quotes.items():
             unclaimed = _unclaimed(key, record, winners, findings) if winners else by_day
             if not unclaimed:
+                continue
+            if record.holds != Holds.PRICES:
+                figures = {day: quote.price for day, quote in unclaimed.items()}
+                is_volatility = record.holds == Holds.VOLATILITIES
+                history.options.add(record.name, key, figures, are_volatilities=is_volatility)
                 continue
             history.add_quotes(key, unclaimed)
             if record.stand_in:

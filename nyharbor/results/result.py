@@ -29,7 +29,7 @@ class Result:
 
 
 def open_run(folder: str | os.PathLike[str]) -> Result:
-    """Open the folder that `run`, `replay`, `stress` or `compare` wrote."""
+    """Open the folder that any command wrote."""
     check_types(locals())
     saved = read_folder(folder)
     return Result(saved.summary, _SavedTables(saved), saved.path)

@@ -253,8 +253,9 @@ class MarginWorkflow:
         ]
         for rate in announced:
             cents = to_cents(Decimal(rate.maintenance))
+            months = "" if rate.months is None else f" (months {rate.months})"
             text = (
-                f"The clearing house gives notice that margin on {rate.product} is "
+                f"The clearing house gives notice that margin on {rate.product}{months} is "
                 f"{rows.money(cents)} a lot from {rate.date}."
             )
             self._context.records.tell("rate_notice", "", text, cents)

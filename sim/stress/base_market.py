@@ -8,9 +8,9 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
+from clearing.changes import branch, changes_by
+from clearing.commodities import Commodity, commodity_of
 from clearing.history import PriceHistory, series_of
-from clearing.margin.changes import branch, changes_by
-from clearing.margin.commodities import Commodity, commodity_of
 from clearing.margin.nearby import rank_on
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
@@ -108,6 +108,7 @@ def _up_to(history: PriceHistory, series: list[str], last: date) -> PriceHistory
         if day <= last and series_of(key) in series:
             kept[key, quote.source][day] = quote.price
     earlier = PriceHistory()
+    earlier.options = history.options.up_to(last)
     for (key, source), prices in kept.items():
         earlier.add_days(key, prices, source)
     for name, origin in history.stand_ins.items():

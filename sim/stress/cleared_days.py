@@ -10,7 +10,6 @@ import simpy
 from clearing.history import PriceHistory
 from clearing.house import MARKET, ClearingHouse
 from clearing.marks import Pricer
-from clearing.volatility import Volatilities
 from rulebook.contracts import Contract
 from rulebook.sessions import session
 from sim.clock import Steps
@@ -50,9 +49,9 @@ def clear_days(
     history: PriceHistory,
     *,
     rolls: Rolls | None = None,
-    shocked: Volatilities | None = None,
+    shocked: float | None = None,
 ) -> Cleared:
-    """Clear the scenario's days. `shocked` are a shock's volatilities, from the opening on."""
+    """Clear the scenario's days. After the opening, volatility is `shocked` times as high."""
     scenario, calendar, days = inputs.scenario, inputs.catalogue.calendar(), inputs.trade_dates()
     prior_day = calendar.shift(days[0], -1)
     env = simpy.Environment(session(calendar, prior_day).close_ns)
@@ -73,7 +72,7 @@ def clear_days(
     def steps() -> Steps:
         workflow.open(prior_day, days[-1])
         if shocked is not None:
-            pricer.volatilities = shocked
+            pricer.volatility_scale = shocked
             workflow.keep_scan_ranges()
         for day in days:
             workflow.begin_day(day)

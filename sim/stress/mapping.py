@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
+from clearing.changes import branch
 from clearing.exercise import option_terms, underlying_price
 from clearing.history import PriceHistory
-from clearing.margin.changes import branch
 from clearing.margin.nearby import (
     HeldAs,
     anchors_of,

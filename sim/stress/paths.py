@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from clearing.margin.changes import LEAST_DAYS, changes_by, common_days
+from clearing.changes import LEAST_DAYS, changes_by, common_days
+from clearing.commodities import LEAST_LOT_DOLLARS
 from clearing.volatility import Volatilities
 from sim.prices.daily_paths import DAYS_A_YEAR
 from sim.randomness import Floats, stream
@@ -13,8 +14,6 @@ from sim.stress.cleared_days import clear_days
 from sim.stress.outcome import CaseOutcome, Trial, try_prices
 
 DEGREES_OF_FREEDOM = 4
-# A price near zero still moves: a volatility is taken on a lot worth at least this.
-_LEAST_LOT_DOLLARS = 20_000
 
 
 class RandomPaths:
@@ -77,7 +76,7 @@ def _assumed(market: BaseMarket) -> tuple[Floats, Floats, str]:
     given, prices = market.inputs.scenario.volatility, market.prices
     deviations = [
         given.of(base.commodity.code)
-        * max(abs(float(base.price)), _LEAST_LOT_DOLLARS / base.commodity.size)
+        * max(abs(float(base.price)), LEAST_LOT_DOLLARS / base.commodity.size)
         / math.sqrt(DAYS_A_YEAR)
         for base in prices
     ]

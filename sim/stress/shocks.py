@@ -6,9 +6,9 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import replace
 
-from clearing.margin.commodities import series_named
+from clearing.commodities import series_named
+from clearing.volatility import HIGHEST
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError
 from sim.scenario.inputs import Inputs
@@ -107,17 +107,10 @@ def _series(name: str, catalogue: Catalogue) -> str:
 def clear_shock(market: BaseMarket, shock: Shock, inputs: Inputs) -> Cleared:
     """Clear the next day at the shocked prices. The moves add up, each from the opening price."""
     moves = [[sum(move.of(base) for move in shock) for base in market.prices]]
-    usual = inputs.scenario.volatility
     scale = 1 + sum(float(move.size) for move in shock if move.factor == "volatility") / 100
-    shocked = replace(
-        usual,
-        default=usual.default * scale,
-        products={code: value * scale for code, value in usual.products.items()},
-    )
-    try:
-        shocked.check(inputs.catalogue)
-    except InputError:
+    usual = inputs.scenario.volatility
+    if scale * max([usual.default, *usual.products.values()]) >= HIGHEST:
         raise InputError(
             f"the shock {shock_name(shock)} takes volatility to 1,000% a year or more; give less"
-        ) from None
-    return clear_days(inputs, market.moved(np.array(moves, dtype=float)), shocked=shocked)
+        )
+    return clear_days(inputs, market.moved(np.array(moves, dtype=float)), shocked=scale)

@@ -52,7 +52,13 @@ def product_tables(products):
         "Strikes, cabinets and models",
         "Code, Rule, Ladder, Cabinet, Model",
         (
-            (f"`{p.code}`", p.rules["strikes"], wording.ladder_text(o.ladder), o.cabinet, o.model)
+            (
+                f"`{p.code}`",
+                p.rules.get("strikes", ""),
+                wording.ladder_text(o.ladder),
+                o.cabinet,
+                o.model,
+            )
             for p in products
             if (o := p.option)
         ),

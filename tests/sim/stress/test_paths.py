@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from clearing.changes import changes_by
+from clearing.commodities import commodity_of
 from clearing.history import PriceHistory
-from clearing.margin.changes import changes_by
-from clearing.margin.commodities import commodity_of
 from clearing.volatility import Volatilities
 from sim.scenario.inputs import Inputs
 from sim.scenario.participants import AccountSpec
