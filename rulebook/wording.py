@@ -103,6 +103,8 @@ def _leg_text(leg: Leg) -> str:
 
 
 def age_text(age: timedelta) -> str:
-    """To the nearest month under two years, and then to the nearest year."""
+    """In days under two months, to the nearest month under two years, and then in years."""
+    if age.days < 60:
+        return f"{age.days} days"
     months = round(age.days / 30.44)
     return f"about {months} months" if months < 24 else f"about {round(months / 12)} years"

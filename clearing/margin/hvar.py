@@ -162,7 +162,7 @@ class Hvar:
             if furthest > past.depth:
                 line += f"; months past nearby {past.depth} have no history, and move like it"
             lines.append(line)
-        return tuple(lines)
+        return (*lines, *sorted(frozenset[str]().union(*(v.volatility_basis for v in held))))
 
 
 def _history(snapshot: Snapshot, pod: Pod) -> dict[str, Changes]:

@@ -26,6 +26,13 @@ from rulebook.rounding import round_nearest
 
 Kept = TypeVar("Kept")
 
+_SOURCES = {
+    "implied": "volatility implied by option prices",
+    "given": "volatility as given in the price files",
+    "history": "volatility from the price history",
+    "flat": "a flat volatility",
+}
+
 
 class RiskLeg(NamedTuple):
     """A price still unfixed. `rank` is its nearby rank on the next day; an assessment's is 1."""
@@ -53,6 +60,14 @@ class LotRisk:
             return self.unpaid_price
         value = Fraction(self.option.price_at(self.leg_prices))
         return round_nearest(value, self.contract.product.settlement_tick)
+
+    @cached_property
+    def volatility_basis(self) -> frozenset[str]:
+        """Where the volatility of each product under an option came from, in words."""
+        legs = zip(self.legs, self.option.legs, strict=True) if self.option else ()
+        return frozenset(
+            f"{leg.commodity.code} options: {_SOURCES[own.source]}" for leg, own in legs
+        )
 
     def losses_cents(
         self, shifts: Floats, volatility_scale: ArrayLike = 1.0, days: int = 0

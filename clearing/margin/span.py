@@ -50,7 +50,9 @@ class Span:
             return tuple(self._basis(snapshot, held))
 
         def basis_of(row: int) -> tuple[str, ...]:
-            return basis(frozenset().union(*(legs[c] for c in holdings.columns_of(row))))
+            columns = holdings.columns_of(row)
+            sources = frozenset[str]().union(*(valuations[c].volatility_basis for c in columns))
+            return (*basis(frozenset().union(*(legs[c] for c in columns))), *sorted(sources))
 
         return MarginTable(holdings.accounts, components, initial, basis_of)
 

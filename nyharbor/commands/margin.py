@@ -54,10 +54,12 @@ from nyharbor.results.warned import noting_warnings
 from rulebook.catalogue import Catalogue
 from rulebook.errors import InputError, InputWarning
 from rulebook.rounding import dollars
+from rulebook.wording import age_text
 
 FilePath = str | os.PathLike[str]
 
 _POSITIONS_WORTH_A_PROGRESS_BAR = 100
+_OLD_PRICE = datetime.timedelta(days=4)  # a long weekend
 
 
 class _SettingsFile(Struct):
@@ -251,6 +253,13 @@ def _marks(pricer: Pricer, symbols: list[str], day: datetime.date) -> dict[str, 
 
     marks = dict(zip(symbols, each_symbol(symbols, mark), strict=True))
     check_strikes(map(pricer.catalogue.contract, symbols), pricer.catalogue, pricer.history, day)
+    carried = (f for mark in marks.values() for f in mark.working if f.status == "carried")
+    oldest = min(
+        ((f.priced_on, f.symbol) for f in carried if f.priced_on and f.day >= day), default=None
+    )
+    if oldest and day - oldest[0] > _OLD_PRICE:
+        age = age_text(day - oldest[0])
+        _warn(f"the price of {oldest[1]} is of {oldest[0]}, and so {age} old; add later prices")
     if ended := [symbol for symbol in symbols if marks[symbol].final]:
         _warn(
             f"trading in {', '.join(ended)} has ended by the close of {day}, so what is "

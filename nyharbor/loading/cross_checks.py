@@ -8,13 +8,14 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from clearing.exercise import underlying_price
 from clearing.history import PriceHistory
 from clearing.marks import Pricer
 from rulebook.catalogue import Catalogue
 from rulebook.clock import HOUR_NS
 from rulebook.contracts import Contract
 from rulebook.errors import InputError, InputWarning
-from rulebook.rounding import is_multiple
+from rulebook.rounding import exact_decimal, is_multiple
 from rulebook.sessions import session
 from rulebook.units import CEILINGS
 from sim.scenario.bars import Bar
@@ -39,7 +40,8 @@ def check_strikes(
         if option.underlying not in values:
             values[option.underlying] = None
             with suppress(InputError):  # whoever needs the price says that it is missing
-                values[option.underlying] = pricer.mark(option, day).underlying_price
+                marks = [pricer.mark(future, day).price for future in option.underlying]
+                values[option.underlying] = exact_decimal(underlying_price(option, marks))
         value, strike = values[option.underlying], option.strike
         if value is None or strike is None or not _is_far(option, strike, value):
             continue

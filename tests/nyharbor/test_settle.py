@@ -1,6 +1,7 @@
 """`settle` and `contract`, against the exchange's own numbers."""
 
 import csv
+import gzip
 import json
 import re
 import subprocess
@@ -81,6 +82,24 @@ def test_marks_equal_the_exchanges_on_29_december_2014(shared):
     assert not any(mark.final for mark in marks)
 
 
+def test_marks_equal_the_exchanges_on_6_march_2023(shared):
+    path = shared / "data/cme_nymex_future_2023-03-06.csv.gz"
+    rows = csv.DictReader(gzip.decompress(path.read_bytes()).decode("latin-1").splitlines())
+    published = {
+        f"{row['PRODUCT SYMBOL']} {row['CONTRACT YEAR']}-{int(row['CONTRACT MONTH']):02}": row
+        for row in rows
+        if row["PRODUCT SYMBOL"] in ("MP", "HK", "RH", "BH", "23", "QH")
+        and (int(row["CONTRACT YEAR"]), int(row["CONTRACT MONTH"])) > (2023, 3)
+    }
+    marks = settle(published, prices=path, as_of="2023-03-06")
+    misses = {
+        mark.symbol: mark.price - Decimal(row["SETTLE"])
+        for mark, row in zip(marks, published.values(), strict=True)
+        if mark.price != Decimal(row["SETTLE"])
+    }
+    assert (len(marks), misses) == (177, {"HKM25": Decimal("0.01")})  # 36.825, a half tick
+
+
 def test_the_brent_crack_is_within_half_a_cent_of_the_exchanges(shared):
     published = settlements_of(shared, "HOB")
     names = (ONE_DAY, "nymex_settlements.csv.gz", "brent_nearby.csv")
@@ -114,7 +133,7 @@ def test_an_options_mark_says_what_volatility_it_assumed(june_file):
         for volatility in (None, 0)
     )
     assert (usual.final, usual.model, usual.volatility) == (False, "black-76", 0.3)
-    assert "HO volatility 30.0%" in usual.notes[0]
+    assert "HON13 volatility 30.0% (flat, for want of" in usual.notes[0]
     assert usual.price > still.price == 0
 
 

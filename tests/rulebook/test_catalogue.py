@@ -54,7 +54,7 @@ def test_spellings(catalogue, written, canonical):
         ("HOM0000", "1990 to 2040"),
         ("HOM55", "1990 to 2040"),
         ("ZLM11", "FHKNQUVZ"),
-        ("CLM11 C90", "no strike"),
+        ("QMM11 C90", "no strike"),
         ("HOM11 D11", "start day"),
         ("1GK11", "needs a start day"),
         ("1GJ11 D30", "from 1 to 29"),
@@ -115,7 +115,7 @@ def test_codes_name_the_same_products_as_in_the_exchanges_file(catalogue, shared
 
 def test_a_halt_reaches_the_appendix_and_every_option(catalogue):
     appendix = {"CL", "HO", "RB", "QM", "QH", "QU", "WS", "RT"}
-    options = {"OH", "AT", "LB", "CH", "3W", "FA", "FB", "FC", "FM", "FZ", "FCSO"}
+    options = {"OH", "OB", "LO", "AT", "LB", "CH", "3W", "FA", "FB", "FC", "FM", "FZ", "FCSO"}
     products = catalogue.products.values()
     assert {p.code for p in products if p.halts} == appendix | options
     assert {p.code for p in products if p.limits_follow} == appendix

@@ -39,9 +39,9 @@ def draw_strike(random, curves, option_month, day):
     contract = terms(option_month)
     step, reach = Decimal("0.01"), 30
     if contract.unit == "barrel":
-        step, reach = Decimal("0.25"), 12
+        step, reach = Decimal("0.50" if contract.code == "LO" else "0.25"), 12
     elif len(contract.underlying) == 2:
         step, reach = Decimal("0.001"), 20
     money = curves.rough_price(f"{option_month} C1", day)
     strike = on_tick(money, step) + step * random.randint(-reach, reach)
-    return max(strike, step) if contract.code in ("OH", "LB", "CH") else strike
+    return max(strike, step) if contract.code in ("OH", "OB", "LB", "CH") else strike

@@ -137,4 +137,4 @@ def test_every_product_has_a_margin_above_zero(shift, name, live):
     chosen = MarginSettings(model=name)
     margins = assess(build_model(chosen), request, chosen)
     assert [code for code, margin in margins.items() if margin.maintenance_cents <= 0] == []
-    assert all(" daily changes from " in line for m in margins.values() for line in m.basis)
+    assert all(" daily changes from " in margin.basis[0] for margin in margins.values())

@@ -11,7 +11,6 @@ from scipy.stats import norm
 
 from bench.span_by_account import PlainSpan, seeded_request
 from clearing.margin.request import MarginRequest
-from clearing.margin.risk_arrays import risk_arrays
 from clearing.margin.settings import Credit, MarginRate, MarginSettings, SpanSettings
 from clearing.margin.span import Span
 from clearing.margin.span_charges import CombinedCommodity, SpanParameters, span_charges
@@ -50,8 +49,11 @@ def test_a_credit_is_on_price_risk_without_the_volatility_risk():
 
 
 def test_a_future_s_array_is_thirds_of_the_range_and_a_part_of_the_extreme_move():
-    valuation = MarginRequest(DAY, {}, market()).snapshot.valuation("HOU13")
-    losses = risk_arrays(valuation, {"HO": 3900}, SpanSettings())["HO"].losses_cents / 100
+    snapshot = MarginRequest(DAY, {}, market()).snapshot
+    parameters = Span(MarginSettings(rates=RATES)).parameters(
+        snapshot, [snapshot.valuation("HOU13")]
+    )
+    losses = parameters.commodities[0].losses_cents[0] / 100
     thirds = [0, 0, -1300, -1300, 1300, 1300, -2600, -2600, 2600, 2600, -3900, -3900, 3900, 3900]
     assert losses.tolist() == [*thirds, -3861, 3861]
 
@@ -118,9 +120,9 @@ def test_today_s_fixing_is_still_at_risk_during_the_day():
     assert charges(margin) == {"scan": 3900 * 19 / 20}
 
 
-def black_call_dollars(future, volatility):
+def black_call_dollars(future, volatility, days=84):
     """LBU13 C3.00, which has 84 days to run, by Black's formula at 2%."""
-    years = 84 / 365
+    years = days / 365
     deviation = volatility * math.sqrt(years)
     high = math.log(future / 3) / deviation + deviation / 2
     value = future * norm.cdf(high) - 3 * norm.cdf(high - deviation)
@@ -128,11 +130,11 @@ def black_call_dollars(future, volatility):
 
 
 @pytest.mark.parametrize(("price", "live"), [(3.0, None), (3.25, lambda _: Decimal("3.25"))])
-def test_a_short_call_is_revalued_and_its_value_is_added(price, live):
+def test_a_short_call_is_revalued_a_day_ahead_and_its_value_is_added(price, live):
     day = DAY if live is None else CALENDAR.shift(DAY, 1)
     margin = margin_of({"LBU13 C3.00": -1}, day=day, live=live)
     value = black_call_dollars(price, 0.30)
-    worst = black_call_dollars(price + 3900 / 42_000, 0.375) - value
+    worst = black_call_dollars(price + 3900 / 42_000, 0.375, days=83) - value
     assert charges(margin)["scan"] == pytest.approx(worst, abs=0.01)
     assert charges(margin)["net_option_value"] == pytest.approx(value, abs=2.1)  # half a tick
     assert margin.initial_cents - margin.maintenance_cents == pytest.approx(10 * worst, abs=1)
