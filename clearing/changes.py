@@ -73,6 +73,20 @@ class Changes:
         rows = self.rows[~self.series.simulated[self.rows]]
         return Changes(self.series, rows, int(rows[-1]) if len(rows) else self.latest)
 
+    def has(self, rank: int) -> bool:
+        """Whether this month has a history of its own, and does not only move like another."""
+        return rank <= _RANKS and self.series.known[self.rows[-LEAST_DAYS:], rank - 1].mean() > 0.5
+
+    def of_month(self, number: int) -> tuple[Floats, bool]:
+        """The last year's changes of the month with this listing number, whatever its rank was.
+
+        Also whether most of the latest are its own.
+        """
+        rows = self.rows[-LEAST_DAYS:]
+        places = np.clip(number - self.series.fronts[rows], 0, _RANKS - 1)
+        is_own = self.series.known[rows, places][-_WARM_UP_DAYS:].mean() > 0.5
+        return self.series.changes[rows, places], bool(is_own)
+
     def raw(self, rank: int) -> Floats:
         return np.asarray(self.series.changes[self.rows, min(rank, _RANKS) - 1])
 
@@ -102,6 +116,8 @@ class _Series:
         self._filters: dict[float, tuple[Floats, Floats]] = {}
         self.ordinals = np.zeros(0, np.int64)
         self.changes = np.zeros((0, _RANKS))
+        self.known = np.zeros((0, _RANKS), bool)
+        self.fronts = np.zeros(0, np.int64)
         self.depths = np.zeros(0, np.int64)
         self.simulated = np.zeros(0, bool)
 
@@ -114,9 +130,10 @@ class _Series:
             kept = 0
         fresh = np.full((len(days) - kept, _RANKS), np.nan)
         simulated = np.zeros(len(fresh), bool)
+        fronts = np.zeros(len(fresh), np.int64)
         for row in range(max(kept, 1), len(days)):
             if (days[row] - days[row - 1]).days <= _LONGEST_GAP_DAYS:
-                simulated[row - kept] = self._read(
+                fronts[row - kept], simulated[row - kept] = self._read(
                     history, days[row - 1], days[row], fresh[row - kept]
                 )
         known = ~np.isnan(fresh)
@@ -125,6 +142,8 @@ class _Series:
         source = np.maximum(source, known.argmax(axis=1)[:, None])
         self._days = days
         self.changes = np.vstack([self.changes[:kept], np.take_along_axis(fresh, source, axis=1)])
+        self.known = np.vstack([self.known[:kept], known])
+        self.fronts = np.append(self.fronts[:kept], fronts)
         self.depths = np.append(self.depths[:kept], (source[:, -1] + 1) * known.any(axis=1))
         self.simulated = np.append(self.simulated[:kept], simulated)
         self.ordinals = np.append(self.ordinals[:kept], _ordinals(days[kept:]))
@@ -154,8 +173,8 @@ class _Series:
             self._filters[decay] = np.vstack([sums, fresh]), deviations
         return deviations
 
-    def _read(self, history: PriceHistory, eve: date, day: date, row: Floats) -> bool:
-        """Fill in one day's changes by rank, and say whether any price was simulated."""
+    def _read(self, history: PriceHistory, eve: date, day: date, row: Floats) -> tuple[int, bool]:
+        """Fill in a day's changes by rank. Return its front month, and if any was simulated."""
         code, is_assessment = self.commodity.code, self.commodity.is_assessment
         first = 0 if is_assessment else self._number(self.catalogue.nearby(code, day).symbol)
         simulated = False
@@ -164,7 +183,7 @@ class _Series:
             if 0 <= place < _RANKS and (before := history.get(key, eve)):
                 row[place] = float(quote.price - before.price)
                 simulated |= quote.source == "simulated"
-        return simulated
+        return first, simulated
 
     def _number(self, symbol: str) -> int:
         if symbol not in self._numbers:

@@ -72,14 +72,10 @@ class PriceHistory:
         quotes = self._quotes.get(key)
         return quotes.get(day) if quotes else None
 
-    def latest(self, key: str, day: date, *, real: bool = False) -> tuple[date, Quote] | None:
-        """The last price on or before `day`, with its date. A `real` one is not simulated."""
+    def latest(self, key: str, day: date) -> tuple[date, Quote] | None:
+        """The last price on or before `day`, with its date."""
         quotes = self._quotes.get(key, {})
-
-        def counts(each: date) -> bool:
-            return each <= day and not (real and quotes[each].source == "simulated")
-
-        found = day if day in quotes and counts(day) else max(filter(counts, quotes), default=None)
+        found = day if day in quotes else max((d for d in quotes if d < day), default=None)
         return None if found is None else (found, quotes[found])
 
     def covers(self, series: str) -> bool:

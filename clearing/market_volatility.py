@@ -10,10 +10,12 @@ import numpy as np
 from clearing.changes import Changes, changes_by, common_days
 from clearing.commodities import LEAST_LOT_DOLLARS, commodity_of, listing_number
 from clearing.history import PriceHistory, series_of
+from clearing.option_models import Floats
 from clearing.smile import Smile
-from clearing.surface import Surface, plain_options
+from clearing.surface import MonthSmile, Surface, plain_options
 from clearing.volatility import HIGHEST, Volatilities
 from rulebook.catalogue import Catalogue
+from rulebook.contracts import Contract
 from rulebook.errors import InputWarning
 from rulebook.wording import age_text
 
@@ -26,6 +28,8 @@ _LEAST_CHANGES = 20  # after as many that start the filter
 _TRADING_DAYS = 252
 _OLD_PRICES = timedelta(days=7)
 _EXAMPLES = 3
+_DAYS_TRIED = 5
+_POINTS_FOR_A_SHAPE = 3
 
 
 class LegVolatility(NamedTuple):
@@ -76,10 +80,9 @@ class MarketVolatility:
                 c for c, product in self._catalogue.products.items() if product.is_outright
             )
             for each in dict.fromkeys((series, *outrights)):
-                surface = self._surface(each, day)
-                is_recent = surface and day - surface.day <= CARRIED_AT_MOST
-                if surface and is_recent and surface.implied_rate is not None:
-                    return Stated(surface.implied_rate, "implied by calls against puts")
+                for surface in self._surfaces(each, day):
+                    if day - surface.day <= CARRIED_AT_MOST and surface.implied_rate is not None:
+                        return Stated(surface.implied_rate, "implied by calls against puts")
         return Stated(self._given.rate, "assumed")
 
     def drift(self, key: str, since: date, day: date) -> float:
@@ -92,49 +95,60 @@ class MarketVolatility:
         flat = Smile.flat(self._given.of(series))
         if self._given.is_flat(series):
             return LegVolatility(flat, "flat", "flat, as given", is_chosen=True)
-        surface = self._surface(series, day)
-        is_recent = surface is not None and day - surface.day <= CARRIED_AT_MOST
-        if surface and is_recent and (implied := self._implied(surface, key, day)):
+        surfaces = self._surfaces(series, day)
+        recent = [each for each in surfaces if day - each.day <= CARRIED_AT_MOST]
+        if implied := self._implied(recent, key, day):
             return implied
         if realised := self._realised(key, day):
-            if surface and not is_recent:
-                self._warn_if_old(series, surface.day, day)
             if past := self._past(series, day):
                 past.warn_if_old(day)
             return LegVolatility(Smile.flat(realised.value), "history", realised.origin)
-        if surface and (implied := self._implied(surface, key, day)):
+        if not recent and (implied := self._implied(surfaces, key, day)):
             return implied
-        return LegVolatility(
-            flat, "flat", "flat, for want of option prices or two months of history"
-        )
+        origin = "flat, for want of usable option prices or two months of history"
+        return LegVolatility(flat, "flat", origin)
 
-    def _surface(self, series: str, day: date) -> Surface | None:
-        """That of the last day with any figures. Copies of a history share the fitting."""
+    def _surfaces(self, series: str, day: date) -> list[Surface]:
+        """Those of the last days with any figures, the latest first."""
         quotes = self._history.options
         if not quotes or series in self._catalogue.assessments:
-            return None
+            return []
         if series not in self._codes:
             self._codes[series] = [
                 series,
                 *(p.code for p in plain_options(self._catalogue, series)),
             ]
-        days = [quotes.last_day(code, day) for code in self._codes[series]]
-        if (last := max(filter(None, days), default=None)) is None:
-            return None
-        if (series, last) not in quotes.surfaces:
-            quotes.surfaces[series, last] = Surface(self._catalogue, self._history, series, last)
-        surface: Surface = quotes.surfaces[series, last]
-        return surface
+        days = {
+            each
+            for code in self._codes[series]
+            for each in quotes.last_days(code, day, _DAYS_TRIED)
+        }
+        latest = sorted(days, reverse=True)[:_DAYS_TRIED]
+        for each in latest:
+            if (series, each) not in quotes.surfaces:
+                quotes.surfaces[series, each] = Surface(
+                    self._catalogue, self._history, series, each
+                )
+        return [quotes.surfaces[series, each] for each in latest]
 
-    def _implied(self, surface: Surface, key: str, day: date) -> LegVolatility | None:
+    def _implied(self, surfaces: list[Surface], key: str, day: date) -> LegVolatility | None:
+        """From the month's own last figures, or else from the day that has most other months."""
+        if not surfaces:
+            return None
         future, series = self._catalogue.contract(key), series_of(key)
+        fitted = ((each, own) for each in surfaces if (own := self._month(each, future)))
+        surface, own = next(fitted, (max(surfaces, key=lambda each: len(each.months)), None))
         rate = self.rate(series, surface.day).value
-        if own := surface.month(future, rate):
+        if own:
             smile, is_given = own.smile, own.is_given
-            origin = "as given" if is_given else f"implied by the prices at {own.points} strikes"
-            if own.left_out:
-                origin += f", less {len(own.left_out)} stale or impossible"
-                _warn_of_left_out(key, surface.day, own.left_out)
+            origin = f"implied by the prices at {own.points} strike{'s' * (own.points > 1)}"
+            origin = "as given" if is_given else origin
+            if left_out := surface.left_out.get(future):
+                origin += f", less {len(left_out)} stale or impossible"
+            fuller = (each for _, each in fitted if each.points >= _POINTS_FOR_A_SHAPE)
+            if 0 < own.points < _POINTS_FOR_A_SHAPE and (shape := next(fuller, None)):
+                level = np.mean(smile.volatilities / shape.smile.at(smile.moneyness))
+                smile, origin = shape.smile.scaled(float(level)), f"{origin}, in an earlier shape"
         elif found := surface.between(future, rate):
             smile, nearest = found
             is_given = all((own := surface.month(each, rate)) and own.is_given for each in nearest)
@@ -148,6 +162,17 @@ class MarketVolatility:
             origin += f", times {drift:.2f} as the history's has moved" * (drift != 1)
             self._warn_if_old(series, surface.day, day)
         return LegVolatility(smile, "given" if is_given else "implied", origin)
+
+    def _month(self, surface: Surface, future: Contract) -> MonthSmile | None:
+        own = surface.month(future, self.rate(future.product.code, surface.day).value)
+        if left_out := surface.left_out.get(future):
+            _warn_of_left_out(future.symbol, surface.day, left_out)
+        if future in surface.without_future:
+            _warn(
+                f"the option prices of {surface.day} give no volatility for {future.symbol}, "
+                "which has no settlement on that day; add it"
+            )
+        return own
 
     def _warn_if_old(self, series: str, quoted_on: date, day: date) -> None:
         curve = self._history.curve(series, day).values()
@@ -169,36 +194,26 @@ class MarketVolatility:
         return self._pasts[series, day]
 
     def _realised(self, key: str, day: date) -> Stated | None:
-        """The filtered daily move of the month's nearby rank, as a yearly share of its price."""
+        """The month's own weighted daily move, as a yearly share of its price."""
         if (past := self._past(series_of(key), day)) is None:
             return None
-        last = date.fromordinal(int(past.days[-1]))
-        # After a gap in the files, the month's last real price is later than the last change.
-        real = self._history.latest(key, day, real=True) or self._history.latest(key, day)
-        if real is None:
-            return None
-        rank, least = self._rank(key, real[0]), LEAST_LOT_DOLLARS / past.series.commodity.size
-        level = abs(float(real[1].price))
-        if real[0] != last:  # a move in dollars is of the prices of its own time
-            level = self._level_then(key, last, rank) or level
-        yearly = past.volatility(rank, DECAY) * math.sqrt(_TRADING_DAYS) / max(level, least / 4)
-        whose = "its" if series_of(key) == key else f"nearby {min(rank, past.depth)}'s"
+        last, commodity = date.fromordinal(int(past.days[-1])), past.series.commodity
+        curve = list(self._history.curve(commodity.code, last).values())
+        # A move in dollars is of the prices of its own time, which may be before a gap.
+        level = abs(float((self._history.get(key, last) or curve[-1]).price))
+        moves, is_own = past.of_month(self._number(key))
+        daily = max(math.sqrt(np.average(moves**2, weights=_weights(moves))), commodity.tick)
+        yearly = daily * math.sqrt(_TRADING_DAYS) / max(level, LEAST_LOT_DOLLARS / commodity.size)
+        whose = "its" if is_own else "another month's"
         return Stated(
             min(yearly, HIGHEST / 2), f"from the history of {whose} daily moves to {last}"
         )
 
-    def _level_then(self, key: str, day: date, rank: int) -> float:
-        curve = list(self._history.curve(series_of(key), day).values())
-        return abs(float(curve[min(rank, len(curve)) - 1].price))
-
-    def _rank(self, key: str, day: date) -> int:
+    def _number(self, key: str) -> int:
         if series_of(key) == key:
-            return 1
+            return 0
         future = self._catalogue.contract(key)
-        product, first = future.product, self._catalogue.nearby(future.product.code, day)
-        return (
-            max(listing_number(product, future.month) - listing_number(product, first.month), 0) + 1
-        )
+        return listing_number(future.product, future.month)
 
     def _correlation(self, first: str, second: str, day: date) -> Stated:
         """With the filter's weights, so that a spread gets its own filtered volatility."""
@@ -215,17 +230,22 @@ class MarketVolatility:
         if any(self._given.is_flat(series_of(key)) for key in found) or None in found.values():
             return assumed
         pasts = common_days({key: past for key, past in found.items() if past})
-        ranks = {key: self._rank(key, day) for key in pasts}
         if min(len(past.rows) for past in pasts.values()) < _LEAST_CHANGES:
             return assumed
-        if is_calendar and max(ranks.values()) > pasts[first].depth:
+        moves, are_own = zip(
+            *(past.of_month(self._number(key)) for key, past in pasts.items()), strict=True
+        )
+        if is_calendar and not all(are_own):
             return assumed
-        moves = np.array([past.raw(ranks[key]) for key, past in pasts.items()])
-        (own, shared), (_, its) = (moves * DECAY ** np.arange(moves.shape[1])[::-1]) @ moves.T
+        (own, shared), (_, its) = (np.array(moves) * _weights(moves[0])) @ np.array(moves).T
         return Stated(shared / math.sqrt(own * its), "from the history") if own * its else assumed
 
 
-def _warn_of_left_out(key: str, day: date, symbols: tuple[str, ...]) -> None:
+def _weights(moves: Floats) -> Floats:
+    return np.asarray(DECAY ** np.arange(len(moves))[::-1])
+
+
+def _warn_of_left_out(key: str, day: date, symbols: list[str]) -> None:
     examples = ", ".join(symbols[:_EXAMPLES]) + ", ..." * (len(symbols) > _EXAMPLES)
     _warn(
         f"stale or impossible option prices were left out of the volatility of {key} on {day} "

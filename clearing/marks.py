@@ -33,6 +33,7 @@ from rulebook.rounding import exact_decimal, padded, round_nearest
 if TYPE_CHECKING:
     from clearing.market_volatility import MarketVolatility
     from clearing.option_risk import OptionRisk
+    from clearing.own_figures import OwnFigures
 
 _POLICIES: dict[str, MissingPolicy] = {"error": "error", "carry": "carry", "drop": "drop"}
 
@@ -196,14 +197,18 @@ class Pricer:
 
         return MarketVolatility(self.catalogue, self.history, self.volatilities)
 
+    @cached_property
+    def _own(self) -> "OwnFigures":
+        from clearing.own_figures import OwnFigures
+
+        def model(option: Contract, day: date) -> "OptionRisk":
+            return self._market_risk(option, day, self._underlying_marks(option, day))
+
+        return OwnFigures(self.catalogue, self.history, model)
+
     def _option_risk(self, option: Contract, day: date, marks: Sequence[Mark]) -> "OptionRisk":
-        from clearing.own_figures import with_own_figures
-
-        def risk_on(other_day: date) -> "OptionRisk":
-            return self._market_risk(option, other_day, self._underlying_marks(option, other_day))
-
         risk, scale = self._market_risk(option, day, marks), self.volatility_scale
-        risk = with_own_figures(risk, option, day, self.history.options, risk_on)
+        risk = self._own.applied(risk, option, day)
         if scale == 1:
             return risk
         return risk.scaled(scale, f"; volatility is after a shock of {scale - 1:+.0%}")
@@ -232,12 +237,16 @@ class Pricer:
             price = intrinsic_value(option, prices) if exercised else 0 * option.tick
         else:
             risk = self._option_risk(option, day, marks)
-            price = round_nearest(Fraction(risk.value), option.product.settlement_tick)
             model, note = risk.model, risk.description
-            published = self.history.options.price(option.product.code, option.symbol, day)
-            if published is not None:
+            if (published := self._own.published(option, day)) is not None:
                 price, source = published, "file"
                 note = f"its published settlement; its risk is by the {note}"
+            else:
+                value = Fraction(risk.price_at(risk.prices))
+                price = round_nearest(value, option.product.settlement_tick)
+                note += f"; {risk.offset:+.4f} for the gap to its last published price" * (
+                    abs(risk.offset) > option.tick
+                )
             notes.append(note)
         return Mark(
             price,

@@ -47,11 +47,11 @@ class OptionQuotes:
                 kept[code] = {day: figures for day, figures in by_day.items() if day <= last}
         return earlier
 
-    def last_day(self, code: str, day: date) -> date | None:
-        """The last day, up to this one, with any figure of this product."""
+    def last_days(self, code: str, day: date, count: int) -> list[date]:
+        """The last so many days, up to this one, with any figure of this product."""
         if code not in self._days:
             self._days[code] = sorted(
                 {*self.prices.get(code, ()), *self.volatilities.get(code, ())}
             )
         known = bisect_right(self._days[code], day)
-        return self._days[code][known - 1] if known else None
+        return self._days[code][max(known - count, 0) : known]

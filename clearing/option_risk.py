@@ -15,6 +15,7 @@ from clearing.exercise import option_terms
 from clearing.history import series_of
 from clearing.market_volatility import MarketVolatility
 from clearing.option_models import Floats
+from clearing.smile import moneyness
 from clearing.surface import DAYS_A_YEAR
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
@@ -48,7 +49,7 @@ class Greeks(NamedTuple):
 class OptionRisk:
     """`keys` are the base prices still unfixed, with their `prices`, `weights` and `volatilities`.
 
-    The option's own model is used where it is defined, and Bachelier's elsewhere. `offset` is what
+    The option's own model is used, but for Bachelier's near zero and below it. `offset` is what
     its published price has beyond the model's.
     """
 
@@ -76,6 +77,7 @@ class OptionRisk:
         ]
         self._levels = np.maximum(np.abs(self.prices), LEAST_LOT_DOLLARS / np.array(sizes, float))
 
+        self._least = LEAST_LOT_DOLLARS / float(option.product.size)
         self.legs = [market.leg(key, day) for key in self.keys]
         self._rate = market.rate(series_of(self.keys[0]) if self.keys else "", day)
         self._stated = [[market.correlation(a, b, day) for a in self.keys] for b in self.keys]
@@ -85,8 +87,8 @@ class OptionRisk:
         is_skewed = bool(self.keys) and self.weights.min() > 0
         main = self.legs[int(self.weights.argmax())].smile if is_skewed else None
         self._smile = None if main is None or main.is_flat else main
-        moneyness = self._moneyness(self.prices @ self.weights) if is_skewed else 0.0
-        self.volatilities: Floats = np.array([float(leg.smile.at(moneyness)) for leg in self.legs])
+        place = self._moneyness(self.prices @ self.weights) if is_skewed else 0.0
+        self.volatilities: Floats = np.array([float(leg.smile.at(place)) for leg in self.legs])
         self.offset, self._fit, self._remark = 0.0, 1.0, ""
         self._set_deviations()
 
@@ -193,7 +195,7 @@ class OptionRisk:
         if model == "bachelier":
             text += f"; the standard deviation at expiry is {self._normal_deviation:.4g}"
         if model != self._terms.model:
-            text += f"; {self._terms.model.title()} is not defined at these prices"
+            text += f"; {self._terms.model.title()} does not hold at these prices"
         return text
 
     def _bumped(self, share: float) -> Floats:
@@ -215,8 +217,7 @@ class OptionRisk:
         self._normal_deviation = math.sqrt(max(float(moves @ self._covariance @ moves), 0))
 
     def _moneyness(self, forward: ArrayLike) -> Floats:
-        tiny = np.finfo(np.float32).tiny
-        return np.asarray(np.log(max(self._strike, tiny) / np.maximum(forward, tiny)))
+        return moneyness(self._strike, forward, self._least)
 
     def _lognormal_values(self, prices: Floats, scale: Floats) -> Floats | None:
         """None where the model does not fit the legs, and NaN where it does not fit a price."""
@@ -238,7 +239,8 @@ class OptionRisk:
                 self._discount,
             )
         if model in ("black-76", "barone-adesi-whaley") and len(deviations) == 1:
-            european = model == "black-76"
+            european = model == "black-76" or strike <= 0
             formula = option_models.black_76 if european else option_models.barone_adesi_whaley
-            return formula(direction, parts[..., 0], strike, deviations[0] * scale, self._discount)
+            future = np.where(parts[..., 0] < self._least, np.nan, parts[..., 0])
+            return formula(direction, future, strike, deviations[0] * scale, self._discount)
         return None

@@ -1,12 +1,12 @@
 """One month's volatility by strike, and how it is implied from that month's option prices."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from clearing.option_models import Floats, barone_adesi_whaley, black_76
+from clearing.option_models import Floats, bachelier, barone_adesi_whaley, black_76
 from clearing.volatility import HIGHEST
 
 if TYPE_CHECKING:
@@ -20,8 +20,15 @@ _ROUNDING_TICKS = 1.5  # what rounding alone can put a price above the line betw
 _STALE_SHARE = 0.02
 
 
+def moneyness(strikes: ArrayLike, futures: ArrayLike, least: float) -> Floats:
+    """The logarithm of strike over future. Under the `least` price, their gap over that."""
+    strikes, futures = np.asarray(strikes, np.float64), np.asarray(futures, np.float64)
+    ratios = np.maximum(strikes, np.finfo(np.float32).tiny) / np.maximum(futures, least)
+    return np.asarray(np.where(futures < least, (strikes - futures) / least, np.log(ratios)))
+
+
 class Smile:
-    """Volatility by moneyness, the logarithm of strike over future. So it moves with the future.
+    """Volatility by moneyness, so that it moves with the future.
 
     It passes through its points with no overshoot, and is level beyond the last on each side.
     """
@@ -60,10 +67,12 @@ class Chain(NamedTuple):
     strikes: Floats
     years: Floats
     is_american: Mask
+    least: Floats  # the future's price under which the model is Bachelier's
     prices: Floats
 
-    def take(self, places: Mask | NDArray[np.intp]) -> "Chain":
-        return Chain(*(column[places] for column in self))  # type: ignore[arg-type]
+    def take(self, places: NDArray[np.intp]) -> "Chain":
+        columns: list[Any] = list(self)
+        return Chain(*(column[places] for column in columns))
 
     @property
     def intrinsic(self) -> Floats:
@@ -72,7 +81,11 @@ class Chain(NamedTuple):
     def values(self, volatilities: Floats, rate: float) -> Floats:
         deviations, discounts = volatilities * np.sqrt(self.years), np.exp(-rate * self.years)
         terms = self.directions, self.futures, self.strikes, deviations, discounts
-        return np.where(self.is_american, barone_adesi_whaley(*terms), black_76(*terms))
+        values = np.where(self.is_american, barone_adesi_whaley(*terms), black_76(*terms))
+        if (is_low := self.futures < self.least).any():
+            normal = bachelier(*terms[:3], deviations * self.least, discounts)
+            values = np.where(is_low, np.maximum(normal, self.intrinsic * self.is_american), values)
+        return values
 
     def implied(self, rate: float) -> Floats:
         """The volatility that gives each price, or NaN where none does."""
@@ -86,13 +99,19 @@ class Chain(NamedTuple):
         return np.where(is_possible, np.exp((low + high) / 2), np.nan)
 
 
-def out_of_line(future: float, strikes: Floats, time_values: Floats, tick: float) -> Mask:
+def out_of_line(chain: Chain, volatilities: Floats, tick: float) -> Mask:
     """The fewest prices to leave out, so that no butterfly or vertical spread is free money.
 
-    `strikes` are in order. Beyond them stand a put at zero and a far call, both worth nothing.
+    The strikes are in order. Beyond them stand a far put and a far call, both worth nothing.
     """
-    places = np.concatenate([[0], strikes, [10 * max(strikes[-1], future)]])
-    calls = np.concatenate([[future], time_values + np.maximum(future - strikes, 0), [0]])
+    future, least, strikes = chain.futures[0], chain.least[0], chain.strikes
+    european = chain._replace(
+        directions=np.where(strikes > future, 1.0, -1.0), is_american=np.zeros(len(strikes), bool)
+    )
+    time_values = european.values(volatilities, 0)
+    reach = 10 * max(strikes[-1], future, least)
+    places = np.concatenate([[min(strikes[0], 0) - reach * (future < least)], strikes, [reach]])
+    calls = np.concatenate([[0], time_values, [0]]) + np.maximum(future - places, 0)
     slack = np.concatenate([[0], _ROUNDING_TICKS * tick + _STALE_SHARE * time_values, [0]])
     kept = np.arange(len(places))
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clearing.commodities import LEAST_LOT_DOLLARS
 from clearing.history import PriceHistory
-from clearing.option_models import Floats, black_76
-from clearing.smile import Chain, Smile, out_of_line
+from clearing.smile import Chain, Smile, moneyness, out_of_line
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.products import Product
@@ -19,17 +19,17 @@ DAYS_A_YEAR = 365
 
 _LEAST_TICKS = 1.5  # a price at the minimum tick says only that the option is worth no more
 _LEAST_TICKS_IN_THE_MONEY = 10
+_PARITY_TICKS, _PARITY_SHARE = 10, 0.1
 _RATES = (0.0, 0.005, 0.01, 0.02, 0.03, 0.045, 0.06, 0.09)
 _PAIRS_FOR_A_RATE = range(10, 100)
 _LEAST_DISCOUNT_TICKS = 3  # that 1% of interest must make, for a pair to show the rate
 
 
 class MonthSmile(NamedTuple):
-    """`points` are the strikes that it rests on, and `left_out` the stale or impossible prices."""
+    """`points` are the strikes that it rests on: none, if one figure is for the whole month."""
 
     smile: Smile
     points: int = 0
-    left_out: tuple[str, ...] = ()
     is_given: bool = False
 
 
@@ -50,6 +50,8 @@ class Surface:
 
     def __init__(self, catalogue: Catalogue, history: PriceHistory, series: str, day: date) -> None:
         self.day = day
+        self.left_out: dict[Contract, list[str]] = {}  # of the months fitted so far
+        self.without_future: set[Contract] = set()
         self._prices: dict[Contract, list[tuple[Contract, float]]] = defaultdict(list)
         self._given: dict[Contract, dict[Decimal | None, float]] = defaultdict(dict)
         self._futures: dict[Contract, float] = {}
@@ -63,9 +65,9 @@ class Surface:
             for symbol, volatility in quotes.volatilities.get(code, {}).get(day, {}).items():
                 contract = catalogue.contract(symbol)
                 future = contract.underlying[0] if contract.is_option else contract
-                if self._note_future(history, future) or not contract.is_option:
+                if not contract.is_option or self._note_future(history, future):
                     self._given[future][contract.strike] = float(volatility)
-        self._months = sorted({*self._prices, *self._given}, key=lambda future: future.month)
+        self.months = sorted({*self._prices, *self._given}, key=lambda future: future.month)
 
     @cached_property
     def implied_rate(self) -> float | None:
@@ -100,7 +102,7 @@ class Surface:
     def month(self, future: Contract, rate: float) -> MonthSmile | None:
         """From this month's own figures, if it has any that can be used."""
         if (future, rate) not in self._fitted:
-            self._fitted[future, rate] = self._from_given(future) or self._from_prices(future, rate)
+            self._fitted[future, rate] = self._fit(future, rate)
         return self._fitted[future, rate]
 
     def between(self, future: Contract, rate: float) -> tuple[Smile, list[Contract]] | None:
@@ -108,8 +110,8 @@ class Surface:
 
         A smile widens with the square root of the time to expiry.
         """
-        before = [each for each in reversed(self._months) if each.month < future.month]
-        after = [each for each in self._months if each.month > future.month]
+        before = [each for each in reversed(self.months) if each.month < future.month]
+        after = [each for each in self.months if each.month > future.month]
         sides = (next((f for f in side if self.month(f, rate)), None) for side in (before, after))
         nearest = [each for each in sides if each]
         if not nearest:
@@ -119,14 +121,16 @@ class Surface:
         smiles = [own.smile for each in nearest if (own := self.month(each, rate))]
         stretches = np.sqrt(days[0] / days[1:])
         stretched = list(zip(smiles, stretches, strict=True))
-        moneyness = np.unique(np.concatenate([s.moneyness * by for s, by in stretched]).round(6))
-        volatilities = [smile.at(moneyness / by) for smile, by in stretched]
-        return Smile(moneyness, np.average(volatilities, axis=0, weights=weights)), nearest
+        places = np.unique(np.concatenate([s.moneyness * by for s, by in stretched]).round(6))
+        volatilities = [smile.at(places / by) for smile, by in stretched]
+        return Smile(places, np.average(volatilities, axis=0, weights=weights)), nearest
 
     def _note_future(self, history: PriceHistory, future: Contract) -> bool:
         quote = history.get(future.symbol, self.day)
-        if quote and quote.source in ("file", "published") and quote.price > 0:
+        if quote and quote.source in ("file", "published"):
             self._futures[future] = float(quote.price)
+        else:
+            self.without_future.add(future)
         return future in self._futures
 
     def _chain(self, quoted: list[tuple[Contract, float]]) -> Chain:
@@ -138,48 +142,49 @@ class Surface:
             strikes=np.array([float(option.strike or 0) for option in options]),
             years=np.array([(o.last_trade - self.day).days / DAYS_A_YEAR for o in options]),
             is_american=np.array([bool(each and each.style == "american") for each in terms]),
+            least=np.array([_least(option) for option in options]),
             prices=np.array([price for _, price in quoted]),
         )
 
-    def _from_given(self, future: Contract) -> MonthSmile | None:
-        """A volatility for the whole month counts only where nothing gives one for its strikes."""
+    def _fit(self, future: Contract, rate: float) -> MonthSmile | None:
+        """A strike's volatility overrules its price. A month's counts only if no strike has one."""
         given = self._given.get(future, {})
-        strikes = sorted(strike for strike in given if strike and strike > 0)
-        if strikes:
-            moneyness = np.log(np.array(strikes, np.float64) / self._futures[future])
-            return MonthSmile(Smile(moneyness, [given[k] for k in strikes]), len(strikes), (), True)
-        if None in given and future not in self._prices:
-            return MonthSmile(Smile.flat(given[None]), is_given=True)
-        return None
+        implied = self._implied(future, rate) if future in self._prices else {}
+        points = implied | {float(k): each for k, each in given.items() if k is not None}
+        if not points:
+            return MonthSmile(Smile.flat(given[None]), is_given=True) if None in given else None
+        places = moneyness(list(points), self._futures[future], _least(future))
+        places, kept = np.unique(places, return_index=True)
+        smile = Smile(places, np.array(list(points.values()))[kept])
+        return MonthSmile(smile, len(kept), is_given=not implied)
 
-    def _from_prices(self, future: Contract, rate: float) -> MonthSmile | None:
-        quoted = [pair for pair in self._prices.get(future, ()) if (pair[0].strike or 0) > 0]
-        if not quoted:
-            return None
+    def _implied(self, future: Contract, rate: float) -> dict[float, float]:
+        """The volatility at each strike whose price tells one."""
+        quoted = self._prices[future]
         chain, tick = self._chain(quoted), float(quoted[0][0].tick)
-        volatilities, level = chain.implied(rate), self._futures[future]
-        floor = chain.values(np.zeros(len(quoted)), rate)
-        is_bad = (chain.prices < floor - tick) | (
-            np.isnan(volatilities) & (chain.prices > floor + tick)
-        )
+        volatilities, floor = chain.implied(rate), chain.values(np.zeros(len(quoted)), rate)
+        time_values = chain.prices - floor
+        is_bad = (time_values < -tick) | (np.isnan(volatilities) & (time_values > tick))
         least = np.where(chain.intrinsic > 0, _LEAST_TICKS_IN_THE_MONEY, _LEAST_TICKS) * tick
-        telling = np.flatnonzero((chain.prices - floor > least) & ~np.isnan(volatilities))
-        # Of a call and a put, the one out of the money says more.
+        telling = np.flatnonzero((time_values > least) & ~np.isnan(volatilities))
+        # Of a call and a put, the one out of the money says more, and the other must agree.
         telling = telling[np.lexsort((chain.intrinsic[telling], chain.strikes[telling]))]
-        used = telling[np.unique(chain.strikes[telling], return_index=True)[1]]
-        if not len(used):
-            return None
-        strikes = chain.strikes[used]
-        deviations = volatilities[used] * np.sqrt(chain.years[used])
-        time_values: Floats = black_76(
-            np.where(strikes > level, 1, -1), level, strikes, deviations, 1
-        )
-        is_stale = out_of_line(level, strikes, time_values, tick)
-        is_bad[used[is_stale]] = True
-        kept = used[~is_stale]
-        if not len(kept):
-            return None
-        smile = Smile(np.log(chain.strikes[kept] / level), volatilities[kept])
-        return MonthSmile(
-            smile, len(kept), tuple(quoted[n][0].symbol for n in np.flatnonzero(is_bad))
-        )
+        _, firsts, partners = np.unique(chain.strikes[telling], True, True)
+        used = telling[firsts]
+        if len(used):
+            gaps = (
+                chain.take(telling).values(volatilities[used][partners], rate)
+                - chain.prices[telling]
+            )
+            slack = (
+                _PARITY_TICKS * tick + _PARITY_SHARE * (time_values + chain.years * floor)[telling]
+            )
+            is_bad[telling[np.abs(gaps) > slack]] = True
+            is_stale = out_of_line(chain.take(used), volatilities[used], tick)
+            is_bad[used[is_stale]], used = True, used[~is_stale]
+        self.left_out[future] = [quoted[n][0].symbol for n in np.flatnonzero(is_bad)]
+        return dict(zip(chain.strikes[used].tolist(), volatilities[used].tolist(), strict=True))
+
+
+def _least(contract: Contract) -> float:
+    return LEAST_LOT_DOLLARS / float(contract.product.size)

@@ -27,8 +27,10 @@ class DatedTiers(Tiers):
     ) -> None:
         self._in_force = [rate for rate in rates if rate.date <= day]
         self._day, self._last_date = day, rates[-1].date
-        edges = {edge for rate in self._in_force for edge in (rate.ranks.start, rate.ranks.stop)}
-        ranks = sorted((edges | {1}) - {LAST_RANK + 1})
+        ranks = range(1, 2)
+        for rate in self._in_force:
+            edge = rate.ranks.start if rate.ranks[-1] == LAST_RANK else rate.ranks.stop
+            ranks = range(1, max(ranks.stop, edge + 1))
         latest = [self._of_rank(rank)[-1] for rank in ranks]
         is_new = (n == 0 or rate is not latest[n - 1] for n, rate in enumerate(latest))
         super().__init__(commodity, list(compress(ranks, is_new)), settings)
@@ -77,7 +79,10 @@ def rates_by_series(settings: MarginSettings, catalogue: Catalogue) -> dict[str,
             problems.append(f"margin rate of {rate.date}: {error}")
             continue
         if any(_clash(rate, other) for other in dated[series][rate.date]):
-            problems.append(f"{series} has two different margin rates on {rate.date}; keep one")
+            months = "" if rate.months is None else f" for some of the months {rate.months}"
+            problems.append(
+                f"{series} has two different margin rates on {rate.date}{months}; keep one"
+            )
         dated[series][rate.date].append(rate)
     if problems:
         raise InputError(problems)

@@ -31,8 +31,8 @@ class FittedTiers(Tiers):
             changes.filtered(rank, settings.decay), changes.raw(rank), self.commodity.size, settings
         )
         origin = f"calibrated at {settings.confidence * 100:g}% on {changes.description}"
-        if rank < self.starts[tier]:
-            origin += f", as month {rank}, the last with a history"
+        if not changes.has(self.starts[tier]):
+            origin += ", as the nearest month before it, for want of its own history"
         return self.steadied(levels, settings.initial_ratio, origin)
 
     def _charge(self, near: int, far: int) -> tuple[float, str]:
@@ -43,9 +43,13 @@ class FittedTiers(Tiers):
         moves = self._changes.raw(first) - self._changes.raw(last)
         whole = _margin(moves * self.commodity.size, self.commodity, self.settings)
         scanned = abs(self.scan_range(near).dollars - self.scan_range(far).dollars)
-        fitted = math.ceil(max(whole - scanned, _LEAST_CHARGE * whole)), "fitted to the history"
-        is_beyond = self.starts[far] > self._depth
-        return max(fitted, super()._charge(near, far)) if is_beyond else fitted
+        both_alone = 2 * min(self.scan_range(near).dollars, self.scan_range(far).dollars)
+        dollars = min(math.ceil(max(whole - scanned, _LEAST_CHARGE * whole)), both_alone)
+        fitted = dollars, "fitted to the history"
+        if all(map(self._changes.has, (first, last, self.starts[far]))):
+            return fitted
+        share, origin = super()._charge(near, far)
+        return max(fitted, (share, f"{origin}, for want of both months' history"))
 
 
 def fitted_credit(

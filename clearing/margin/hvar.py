@@ -100,8 +100,14 @@ class Hvar:
         components = {name: np.rint(cents) for name, cents in parts.items()}
         initial = np.rint(np.sum(list(components.values()), axis=0) * settings.initial_ratio)
         history = snapshot.once(_history, pod)
-        for past in history.values():
+        for code, past in history.items():
             past.warn_if_old(snapshot.settled_day)
+            ranks = {leg.rank for v in valuations for leg in v.legs if leg.commodity.code == code}
+            if len(ranks) > 1 and not all(map(past.has, ranks)):
+                text = (
+                    f"some months of {code} have no history, so hvar sees no risk in their spreads"
+                )
+                warnings.warn(f"{text}; add their prices", InputWarning, stacklevel=1)
 
         def basis_of(row: int) -> tuple[str, ...]:
             return self._basis(history, [valuations[c] for c in holdings.columns_of(row)])
@@ -158,9 +164,13 @@ class Hvar:
             line = (
                 f"{code}: simulated at {self._settings.confidence * 100:g}% on {past.description}"
             )
-            furthest = max(leg.rank for v in held for leg in v.legs if leg.commodity.code == code)
-            if furthest > past.depth:
+            ranks = {leg.rank for v in held for leg in v.legs if leg.commodity.code == code}
+            if max(ranks) > past.depth:
                 line += f"; months past nearby {past.depth} have no history, and move like it"
+            if holes := [n for n in sorted(ranks) if n <= past.depth and not past.has(n)]:
+                line += (
+                    f"; nearby {', '.join(map(str, holes))} has no history, and moves like another"
+                )
             lines.append(line)
         return (*lines, *sorted(frozenset[str]().union(*(v.volatility_basis for v in held))))
 

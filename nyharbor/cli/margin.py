@@ -99,7 +99,7 @@ def command(
             time_zone=time_zone,
             bar_stamp=bar_stamp,
             what_if=what_if,
-            top=_USUAL_TOP if top is None and not (json or out) else top,
+            top=None if out else _USUAL_TOP if top is None and not json else top,
             out=out,
             parquet=parquet,
             progress=progress,
@@ -123,8 +123,10 @@ def _print_accounts(accounts: Sequence["AccountMargin"], most: int) -> None:
         is_cut = is_cut or "largest" in sheet.title
         if "Marginal" in sheet.columns:
             say("Marginal is the margin that closing the position would free.")
-    basis = basis_lines(largest(accounts)[:most])
-    for line in basis[: 2 * most]:
+    basis, lines = basis_lines(largest(accounts)[:most]), 2 * max(most, _USUAL_TOP)
+    if basis[lines:]:
+        basis.sort(key=lambda line: " options: " not in line)
+    for line in basis[:lines]:
         say(line)
-    if is_cut or basis[2 * most :]:
-        say("There is more: --top shows further accounts, and --out or --json gives everything.")
+    if is_cut or basis[lines:]:
+        say("There is more: --top shows further accounts, and --out saves everything.")

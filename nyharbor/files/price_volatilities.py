@@ -34,12 +34,16 @@ def add_volatilities(rows: PricedRows, series: Coded[object], found: FilePrices)
         if figure is not None and figure >= _LEAST_PERCENT and not is_percent:
             flag = column_flag("volatility (%)", title)
             raise InputError(f"{figure} would be {figure:%}; write 0.30 for 30%, or pass {flag}")
+        if figure and figure < _LEAST_PERCENT / 3 and is_percent:
+            raise InputError(f"{figure}% is too low; write 35 for 35% in a column of percentages")
         figure = figure and figure.scaleb(-2 * is_percent)
         if figure and not 0 < figure < HIGHEST:
             raise InputError(f"a volatility of {figure:%} cannot be used")
         return figure or None  # vendors write 0 for none
 
     def target(named: object) -> Target | None:
+        if isinstance(named, Contract) and _is_a_spread(named):
+            return None
         return (
             found.target(named, of_volatilities=True)
             if isinstance(named, Contract | Nearby)
@@ -47,6 +51,13 @@ def add_volatilities(rows: PricedRows, series: Coded[object], found: FilePrices)
         )
 
     shares, targets = columns.parse(VOLATILITY.name, share), series.map(target)
+    is_spread = series.where(lambda each: isinstance(each, Contract) and _is_a_spread(each))
+    kind = "volatilities of options on spreads were left out; give their prices"
+    table.warn(is_spread & shares.where(bool), kind, lambda row: str(series[row]))
     figures = together(shares, constant(PriceUnit(), len(table.lines)))
     found.add(table, targets, rows.days, figures, (VOLATILITY.name, title))
     return shares.where(bool) & targets.where(bool)
+
+
+def _is_a_spread(option: Contract) -> bool:
+    return option.is_option and sum(len(each.product.legs) or 1 for each in option.underlying) > 1

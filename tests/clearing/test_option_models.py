@@ -193,7 +193,7 @@ def test_at_a_negative_price_the_mark_falls_back_to_bachelier_and_says_so(catalo
     prices.add("CLN13", june(14), Decimal("-37.63"))
     mark = Pricer(catalogue, prices).mark(catalogue.contract("CHN13 C22"), june(14))
     assert (mark.model, mark.price) == ("bachelier", Decimal("133.23"))  # 117.60 + 37.63 - 22
-    assert "Kirk is not defined" in mark.notes[-1]
+    assert "Kirk does not hold" in mark.notes[-1]
 
 
 @pytest.mark.parametrize(

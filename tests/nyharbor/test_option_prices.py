@@ -62,13 +62,58 @@ def test_the_surface_moves_with_the_future():
     assert "on 2016-09-14" in moved.notes[0]
 
 
-@pytest.mark.parametrize("price", [0.09, 0.004, 1.6])
+@pytest.mark.parametrize("price", [0.09, 0.004])
 def test_a_stale_or_impossible_price_is_left_out_and_counted(price):
     prices = table(FUTURES + chain(**{"P1.35": price}))
     with pytest.warns(InputWarning, match=r"stale or impossible .* \(1: LBZ16 P1.35\)"):
         beside, own = nyharbor.settle(["LBZ16 P1.36", "LBZ16 P1.35"], prices=prices, as_of=DAY)
     assert beside.volatility == pytest.approx(skew(1.36), abs=0.002)
     assert float(own.price) == price
+
+
+def test_a_price_in_cents_is_no_mark_and_pays_for_no_margin():
+    prices = table([*FUTURES, (DAY, "LBZ16 C1.50", 10.64)])
+    with pytest.warns(InputWarning, match=r"stale or impossible .* \(1: LBZ16 C1.50\)"):
+        found = mark("LBZ16 C1.50", prices)
+    assert float(found.price) == round(black("C", 1.5, 1.5, 0.30), 4)
+
+
+def test_a_call_and_a_put_far_from_parity_are_noticed():
+    with pytest.warns(InputWarning, match=r"\(1: LBZ16 C1.30\)"):
+        mark("LBZ16 C1.31", table([*FUTURES, *chain(), (DAY, "LBZ16 C1.30", 0.30)]))
+
+
+def test_one_later_quote_keeps_the_shape_and_the_other_months():
+    wing = round(black("P", 1.5, 1.25, 1.1 * skew(1.25), YEARS - 1 / 365), 4)
+    later = [(NEXT_DAY, symbol, price) for _, symbol, price in FUTURES]
+    given = table([(DAY, "HOF17", 0.38)], "volatility")
+    prices = table([*FUTURES, *chain(), *later, (NEXT_DAY, "LBZ16 P1.25", wing)]), given
+    assert mark("LBZ16 C1.50", *prices, day=NEXT_DAY).volatility == pytest.approx(0.44, abs=0.002)
+    assert mark("LBF17 C1.50", *prices, day=NEXT_DAY).volatility == 0.38
+
+
+@pytest.mark.parametrize("future", [11.57, -5.01])
+def test_crude_near_zero_has_one_model_for_every_strike(future):
+    day, deviation = date(2020, 4, 21), 14
+    discount = math.exp(-0.02 * 23 / 365)
+
+    def put(strike):
+        gap = (strike - future) / deviation
+        return max(discount * deviation * (gap * norm.cdf(gap) + norm.pdf(gap)), strike - future)
+
+    rows = [(day, f"LOM20 P{strike}", round(put(strike), 2)) for strike in range(-20, 21, 5)]
+    prices = table([(day, "CLM20", future), *rows])
+    for strike in (-2.5, 0.5, 7.5):
+        found = mark(f"LOM20 P{strike}", prices, day=day)
+        assert float(found.price) == pytest.approx(put(strike), abs=0.02)
+
+
+def test_no_move_books_no_gap_between_a_price_and_its_model():
+    book = pl.DataFrame({"account": ["a"], "symbol": ["LBZ16 C1.50"], "quantity": [1]})
+    flat = {"volatility.default": 0.2}
+    still = nyharbor.stress(book, prices=table(FUTURES + chain()), shocks="level=0%", changes=flat)
+    decay = black("C", 1.5, 1.5, 0.4, YEARS - 1 / 365) - black("C", 1.5, 1.5, 0.4)
+    assert float(still.tables["case_accounts"]["result"][0]) == pytest.approx(42_000 * decay, abs=5)
 
 
 def test_other_options_take_their_legs_volatilities_from_the_surface():
@@ -90,6 +135,7 @@ def test_a_spread_options_own_price_carries_to_the_next_day():
     rows += [(NEXT_DAY, symbol, price) for _, symbol, price in FUTURES]
     # At the money, a Bachelier value goes with the square root of the days left: 76, then 75.
     assert mark("FAZ16 C-0.02", table(rows), day=NEXT_DAY).price == Decimal("0.0149")
+    assert mark("FAZ16 P-0.02", table(rows)).price == Decimal("0.0150")
 
 
 def test_greeks_are_blacks():

@@ -49,7 +49,8 @@ def backtest_notes(subject: Subject, tested: Backtested) -> Iterator[str]:
         f"Margin is set at each close, and tested against the loss of the next "
         f"{'day' if horizon == 1 else f'{horizon} days'}. {_MAPPING} "
         "A month is held through its last settlement, but an account rolls a product early when "
-        "one of its options on it expires. Funds and members play no part."
+        "one of its options on it expires. Funds and members play no part. An option with no "
+        "published price is marked by its model, at the volatility that the prices give that day."
     )
     yield from _average_notes(subject, tested.as_of)
     yield from _patch_notes(tested.pricer)

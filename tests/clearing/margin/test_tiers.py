@@ -10,10 +10,12 @@ from scipy.sparse import csr_array
 
 import nyharbor
 from bench.span_by_account import PlainSpan, seeded_request
+from clearing.history import PriceHistory
 from clearing.margin.settings import Credit, MarginRate, MarginSettings, SpanSettings
 from clearing.margin.span import Span
 from clearing.margin.span_charges import CombinedCommodity, SpanParameters, span_charges
-from rulebook.errors import InputError
+from clearing.marks import Pricer
+from rulebook.errors import InputError, InputWarning
 from tests.clearing.margin.markets import CATALOGUE, DAY, charges, days_to, margin_of, market
 
 # From, the two tiers' rates, and the published margin on a spread between them.
@@ -117,6 +119,7 @@ def test_a_month_that_no_rate_covers_takes_the_nearest_and_says_so():
     margin = margin_of({"HOZ13": 1}, rates=TIERED[:2])
     assert charges(margin) == {"scan": 4000}
     assert "for months 2-4, which stands in" in margin.basis[0]
+    assert charges(margin_of({"HOV13": 1}, rates=TIERED[::2])) == {"scan": 3000}
 
 
 def test_months_that_overlap_or_are_no_ranks_are_refused():
@@ -157,6 +160,17 @@ def test_a_users_own_charge_and_credit_are_not_fitted():
         margin_of({"HON13": 2, "HOQ13": -1, "CLN13": -1}, zigzag(), rates=(), span=span)
     )
     assert (found["calendar"], found["inter_commodity_credit"]) == (84, -620)
+
+
+def test_a_month_missing_from_the_history_does_not_make_its_spread_free():
+    history = PriceHistory()
+    for key, day, quote in zigzag().history:
+        if day == DAY or key != CATALOGUE.nearby("HO", day, 3).symbol:
+            history.add(key, day, quote.price)
+    pricer, spread = Pricer(CATALOGUE, history), {"HOQ13": 1, "HOU13": -1}
+    assert charges(margin_of(spread, pricer, rates=())) == {"calendar": 84}
+    with pytest.warns(InputWarning, match="hvar sees no risk in their spreads"):
+        margin_of(spread, pricer, rates=(), model="hvar")
 
 
 def real_margins(shared, day, books, **options):
