@@ -32,7 +32,7 @@ class FittedTiers(Tiers):
         )
         origin = f"calibrated at {settings.confidence * 100:g}% on {changes.description}"
         if not changes.has(self.starts[tier]):
-            origin += ", as the nearest month before it, for want of its own history"
+            origin += ", those of a neighbouring month, for want of its own"
         return self.steadied(levels, settings.initial_ratio, origin)
 
     def _charge(self, near: int, far: int) -> tuple[float, str]:
