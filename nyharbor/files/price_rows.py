@@ -84,7 +84,7 @@ def read_price_rows(table: InputTable, spec: FileSpec, found: FilePrices) -> Non
     columns.name_the_rest(meanings.HARMLESS_BESIDE_PRICES)
     if VOLATILITY.name in columns:
         has_volatility = add_volatilities(rows, names.map(lambda each: each and each[1]), found)
-        has_price = rows.prices(columns[rows.settlement]).where(lambda pair: pair[0] is not None)
+        has_price = columns.cells(rows.settlement).where(bool)
         table.leave_out(has_volatility & ~has_price & ~table.bad)
         if rows.settlement not in columns and "high" not in columns:
             table.leave_out(~table.bad, "rows without a volatility that can be used were left out")

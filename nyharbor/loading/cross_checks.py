@@ -37,6 +37,8 @@ def check_strikes(
     far: list[str] = []
     refused: list[str] = []
     for option in sorted({each for each in contracts if each.is_option}):
+        if history.options.price(option.product.code, option.symbol, day) is not None:
+            continue  # a strike that settles is no slip
         if option.underlying not in values:
             values[option.underlying] = None
             with suppress(InputError):  # whoever needs the price says that it is missing

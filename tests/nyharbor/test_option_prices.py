@@ -230,7 +230,7 @@ BULLETINS = ("2015-10-29", "2017-01-06")
 
 @pytest.mark.parametrize("day", BULLETINS)
 def test_every_option_in_a_bulletin_is_read(day, shared):
-    warnings.filterwarnings("ignore", "stale or impossible|a strike is far")
+    warnings.filterwarnings("ignore", "stale or impossible")
     path = shared / f"data/cme_stlnymex_{day}.txt.gz"
     published = bulletin(path)
     marks = nyharbor.settle(published, prices=path, as_of=day)
@@ -240,7 +240,7 @@ def test_every_option_in_a_bulletin_is_read(day, shared):
 
 
 def test_every_option_in_cmes_file_is_read(shared):
-    warnings.filterwarnings("ignore", "stale or impossible|a strike is far|.*without a price")
+    warnings.filterwarnings("ignore", "stale or impossible|.*without a price")
     files = [shared / f"data/cme_nymex_{kind}_2019-12-17.csv" for kind in ("option", "future")]
     rows = [row for row in csv.DictReader(files[0].read_text().splitlines()) if row["SETTLE"]]
     symbols = [f"{r['CONTRACT'].split()[0]} {r['PUT/CALL']}{r['STRIKE']}" for r in rows]
