@@ -136,6 +136,11 @@ class MarketVolatility:
         if not surfaces:
             return None
         future, series = self._catalogue.contract(key), series_of(key)
+        if future in surfaces[0].without_future:
+            _warn(
+                f"the option prices of {surfaces[0].day} give no volatility for {key}, which has "
+                "no settlement on that day; add it"
+            )
         fitted = ((each, own) for each in surfaces if (own := self._month(each, future)))
         surface, own = next(fitted, (max(surfaces, key=lambda each: len(each.months)), None))
         rate = self.rate(series, surface.day).value
@@ -167,11 +172,6 @@ class MarketVolatility:
         own = surface.month(future, self.rate(future.product.code, surface.day).value)
         if left_out := surface.left_out.get(future):
             _warn_of_left_out(future.symbol, surface.day, left_out)
-        if future in surface.without_future:
-            _warn(
-                f"the option prices of {surface.day} give no volatility for {future.symbol}, "
-                "which has no settlement on that day; add it"
-            )
         return own
 
     def _warn_if_old(self, series: str, quoted_on: date, day: date) -> None:

@@ -266,3 +266,9 @@ def test_hidden_strikes_come_within_five_ticks(day, half, shared):
     marks = nyharbor.settle(sorted(hidden & published.keys()), prices=table(rows), as_of=day)
     near = [abs(each.price - published[each.symbol]) <= Decimal("0.0005") for each in marks]
     assert sum(near) >= 0.94 * len(near) > 250
+
+
+def test_option_prices_without_their_future_are_named():
+    with pytest.warns(InputWarning, match="no volatility for HOZ16, which has no settlement"):
+        found = mark("LBZ16 C1.50", table([*chain(), (NEXT_DAY, "HOZ16", 1.5001)]), day=NEXT_DAY)
+    assert found.volatility_source == "flat"
