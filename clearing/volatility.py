@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import force_setattr
@@ -21,7 +21,8 @@ class Volatilities(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
     """Yearly volatilities of the base futures (0.30 is 30%), their correlations, and the rate.
 
     `month_correlation` is between neighbouring months of a product, and compounds with distance.
-    With `flat`, options use `default` whatever the prices imply. Giving `default` sets it.
+    `flat` says whose options use these figures whatever the prices imply: all, none, or those of
+    `products`. It is true if `default` is given.
     """
 
     default: float = _LAST_RESORT
@@ -29,14 +30,14 @@ class Volatilities(Struct, frozen=True, forbid_unknown_fields=True, kw_only=True
     product_correlation: _Correlation = 0.90
     month_correlation: _Correlation = 0.997
     rate: Annotated[float, Meta(ge=-0.2, le=1)] = 0.02
-    flat: bool | None = None
+    flat: bool | Literal["products"] | None = None
 
     def __post_init__(self) -> None:
         if self.flat is None:  # by identity, since a user may well choose 0.30
-            force_setattr(self, "flat", self.default is not _LAST_RESORT)
+            force_setattr(self, "flat", self.default is not _LAST_RESORT or "products")
 
     def is_flat(self, series: str) -> bool:
-        return bool(self.flat) or series in self.products
+        return series in self.products if self.flat == "products" else bool(self.flat)
 
     def is_set(self, name: str) -> bool:
         """Whether a correlation or the rate is other than its default, and so is the user's."""

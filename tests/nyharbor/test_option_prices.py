@@ -3,16 +3,19 @@
 import csv
 import gzip
 import math
+import pickle
 import re
 import warnings
 from datetime import date
 from decimal import Decimal
 
+import msgspec
 import polars as pl
 import pytest
 from scipy.stats import norm
 
 import nyharbor
+from clearing.volatility import Volatilities
 from nyharbor import InputError, InputWarning
 
 DAY, NEXT_DAY = date(2016, 9, 14), date(2016, 9, 15)
@@ -272,3 +275,17 @@ def test_option_prices_without_their_future_are_named():
     with pytest.warns(InputWarning, match="no volatility for HOZ16, which has no settlement"):
         found = mark("LBZ16 C1.50", table([*chain(), (NEXT_DAY, "HOZ16", 1.5001)]), day=NEXT_DAY)
     assert found.volatility_source == "flat"
+
+
+@pytest.mark.parametrize(
+    ("keys", "flat"),
+    [
+        ({}, []),
+        ({"default": 0.30}, ["HO", "CL"]),
+        ({"products": {"HO": 0.5}}, ["HO"]),
+        ({"default": 0.4, "products": {"HO": 0.5}, "flat": False}, []),
+    ],
+)
+def test_a_scenarios_choice_of_a_flat_figure_reaches_its_workers(keys, flat):
+    sent = pickle.loads(pickle.dumps(msgspec.convert(keys, Volatilities)))
+    assert list(filter(sent.is_flat, ["HO", "CL"])) == flat
