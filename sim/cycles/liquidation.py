@@ -88,10 +88,11 @@ class Liquidation:
 
     def _risk_cents(self, account: Account) -> int:
         """Options that need no margin can lose no more than they are worth."""
-        if account.maintenance_cents:
+        deliveries = account.delivery_margin_cents
+        if account.maintenance_cents > deliveries:
             return account.risk_margin_cents
         worth = self._context.house.positions.option_value_cents(account.name)
-        return max(0, min(account.risk_margin_cents, worth))
+        return deliveries + max(0, min(account.risk_margin_cents - deliveries, worth))
 
     def _await_markers(self, accounts: list[Account]) -> Steps:
         context = self._context

@@ -24,6 +24,22 @@ def test_worlds_pass_the_audit(tmp_path, first):
     assert sum(audit.defaults > 0 for audit in audits) >= BATCH / 4
 
 
+def test_an_auction_of_a_delivery_beside_long_options_passes_the_audit(tmp_path):
+    (tmp_path / "firm.toml").write_text("""
+        start = 2013-06-20
+        end = 2013-06-20
+        prior_settlements = { CLN13 = 100.00, HOQ13 = 3.0000 }
+        clearing_house = { auction = true, customer_due = 10:00:00 }
+        members = [{ name = "thin", cash = 0 }, { name = "bank", cash = 90_000_000 }]
+        [[accounts]]
+        name = "a"
+        member = "thin"
+        cash = 60_000
+        positions = { CLN13 = 10, "OHQ13 C3.60" = 70 }
+    """)
+    assert audit_command(["stress", str(tmp_path / "firm.toml"), "--shock", "CL=-60"]) == []
+
+
 def test_the_worlds_hold_every_product_and_use_every_mode():
     worlds = [generate(seed) for seed in range(3_000)]
     held = {
