@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from hashlib import sha256
 from typing import Any
@@ -14,6 +15,8 @@ from clearing.margin.model import MarginModel
 from nyharbor.loading.inputs import Loaded, Request, load
 from rulebook.errors import InputError
 from sim.run.simulation import check
+from sim.scenario.inputs import Inputs
+from sim.sweep.parcel import module_hashes
 from sim.sweep.store import fingerprint
 
 MOST_CASES = 64
@@ -97,6 +100,7 @@ def _case(request: Request, values: dict[str, Any], earlier: Sequence[Case]) -> 
     scenario = msgspec.json.encode(loaded.inputs.scenario).decode()
     accounts = list(loaded.inputs.traders)
     identity = [scenario, loaded.hashes, request.reading.identity(), accounts, traders, objects]
+    identity.append(_imported(loaded.inputs, [code for _, code in traders]))
     name = ", ".join(_label(key, text) for key, text in settings.items())
     return Case(name, settings, loaded, fingerprint(identity))
 
@@ -106,9 +110,26 @@ def _price_sources(loaded: Loaded) -> tuple[object, ...]:
     return scenario.prices, scenario.products, scenario.catalogue
 
 
+def _imported(inputs: Inputs, trader_specs: list[str]) -> dict[str, str]:
+    """The hashes of the user's own modules that the model and the traders import."""
+    scenario = inputs.scenario
+    specs = [scenario.margin.model, *(spec.code for spec in scenario.traders), *trader_specs]
+    hashes: dict[str, str] = {}
+    for each in (inputs.model, *inputs.traders.values()):
+        with _copying(each):
+            hashes |= module_hashes(each, specs)
+    return hashes
+
+
 def _object_hash(value: object) -> str:
-    try:
+    with _copying(value):
         return sha256(cloudpickle.dumps(value)).hexdigest()
+
+
+@contextmanager
+def _copying(value: object) -> Iterator[None]:
+    try:
+        yield
     except Exception as error:
         raise InputError(
             f"{type(value).__name__} cannot be copied for each run: {error}; "

@@ -6,10 +6,9 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from rulebook.errors import InputError
 from sim.stress.base_market import BaseMarket
+from sim.sweep.parcel import pack
 
 _Result = TypeVar("_Result")
 
@@ -17,7 +16,7 @@ _Result = TypeVar("_Result")
 def task_on(market: BaseMarket, work: Callable[..., _Result]) -> Callable[..., _Result]:
     """`work(opening, **job)`. Each worker unpacks the opening once, however many jobs it runs."""
     try:
-        packed = zlib.compress(cloudpickle.dumps(market), 1)
+        packed = zlib.compress(pickle.dumps(pack(market)), 1)
     except Exception as error:
         raise InputError(
             f"the margin model cannot be sent to the worker processes: {error}; "
@@ -32,6 +31,6 @@ def _run(packed: bytes, work: Callable[..., _Result], **job: Any) -> _Result:
 
 @lru_cache(maxsize=1)
 def _unpacked(packed: bytes) -> BaseMarket:
-    market: BaseMarket = pickle.loads(zlib.decompress(packed))
+    market: BaseMarket = pickle.loads(zlib.decompress(packed)).open()
     market.read_changes()
     return market

@@ -13,6 +13,7 @@ from sim.run.simulation import Progress
 from sim.stress.base_market import BaseMarket
 from sim.stress.packing import task_on
 from sim.stress.subject import Subject
+from sim.sweep.parcel import module_hashes
 from sim.sweep.runner import Job, JobOutcome, sweep
 from sim.sweep.store import fingerprint
 
@@ -61,10 +62,12 @@ def _identity(subject: Subject, market: BaseMarket, work: str) -> dict[str, obje
     """All that decides a result. A model given as an object has no file, so it is hashed whole."""
     inputs = market.inputs
     is_named = is_builtin(inputs.model) or ":" in inputs.scenario.margin.model
+    specs = [inputs.scenario.margin.model, *(spec.code for spec in inputs.scenario.traders)]
     return {
         "work": work,
         "scenario": inputs.scenario,
         "files": subject.hashes,
+        "modules": module_hashes([inputs.model, inputs.traders], specs),
         "prices": [(base.key, base.price) for base in market.prices],
         "model": None if is_named else hashlib.sha256(cloudpickle.dumps(inputs.model)).hexdigest(),
     }

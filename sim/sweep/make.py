@@ -1,6 +1,10 @@
-"""What computes a sweep's results. The same inputs give the same results only on the same make."""
+"""What computes a sweep's results. The same inputs give the same results only on the same make.
+
+This file is also run on a cluster's workers, so it imports only the standard library.
+"""
 
 import hashlib
+import re
 import sys
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -9,8 +13,8 @@ Make = dict[str, str]
 
 HOME = Path(__file__).parents[2]
 
-_SOURCE = "source"
-_PACKAGES = ("rulebook", "orderbook", "clearing", "sim", "nyharbor")
+SOURCE = "source"
+PACKAGES = ("rulebook", "orderbook", "clearing", "sim", "nyharbor")
 # Those that draw, calculate, order events or read the inputs.
 _LIBRARIES = ("numpy", "scipy", "simpy", "polars", "msgspec", "python-calamine", "tzdata")
 
@@ -18,19 +22,27 @@ _LIBRARIES = ("numpy", "scipy", "simpy", "polars", "msgspec", "python-calamine",
 def this_make() -> Make:
     """The versions, and a hash of the source, since a checkout changes under one version."""
     return {
-        "nyharbor": _version("nyharbor"),
+        "nyharbor": _release(),
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
         **{name: _version(name) for name in _LIBRARIES},
-        _SOURCE: _source_hash(),
+        SOURCE: _source_hash(),
     }
 
 
 def difference(theirs: Make, ours: Make) -> str:
     """The first way in which another make differs, as in "numpy 2.0.1 (this is 2.4.6)"."""
     for name, own in ours.items():
-        if name != _SOURCE and theirs.get(name, own) != own:
+        if name != SOURCE and theirs.get(name, own) != own:
             return f"{name} {theirs[name]} (this is {own})"
     return f"another build of nyharbor {ours['nyharbor']}"
+
+
+def _release() -> str:
+    """A checkout states its own version, which need not be the one that is installed."""
+    project = HOME / "pyproject.toml"
+    text = project.read_bytes() if project.is_file() else b""
+    stated = re.search(rb'^name = "nyharbor"\s+version = "(.+)"', text, re.MULTILINE)
+    return stated[1].decode() if stated else _version("nyharbor")
 
 
 def _version(name: str) -> str:
@@ -44,7 +56,7 @@ def _source_hash() -> str:
     """The native engine is left out: it is held to the results of the reference engine."""
     files = (
         path
-        for package in _PACKAGES
+        for package in PACKAGES
         for pattern in ("*.py", "*.toml")
         for path in (HOME / package).rglob(pattern)
         if path.is_file()

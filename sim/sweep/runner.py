@@ -3,10 +3,12 @@
 import itertools
 import json
 import os
+import pickle
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -14,8 +16,10 @@ import cloudpickle
 import msgspec
 
 from rulebook.errors import InputError, InputWarning
-from sim.sweep.executors import run_on_cluster, run_on_cores
+from sim.sweep.cluster import ClusterLostError, run_on_cluster
+from sim.sweep.cores import run_on_cores
 from sim.sweep.make import difference
+from sim.sweep.parcel import Parcel, pack
 from sim.sweep.store import SweepStore, fingerprint
 from sim.sweep.worker import Reply
 
@@ -76,20 +80,23 @@ def sweep(
                 _warn_of_foreign_sweeps(saved, len(waiting), len(distinct))
             report(*_standing(replies, len(distinct)))
             arrivals = (
-                run_on_cores(_pickled(task), waiting, workers or _cores())
+                run_on_cores(_packed(task), waiting, workers or _cores())
                 if cluster is None
-                else run_on_cluster(_pickled(task), waiting, cluster)
+                else run_on_cluster(_packed(task), waiting, cluster)
             )
             has_unsaved = False
-            for key, reply in stack.enter_context(closing(arrivals)):
-                if saved and reply.error is None:
-                    if reply.make == saved.make:
-                        saved.add(key, reply)
-                    elif not has_unsaved:
-                        has_unsaved = True
-                        _warn_of_unsaved(difference(reply.make, saved.make))
-                replies[key] = reply
-                report(*_standing(replies, len(distinct)))
+            try:
+                for key, reply in stack.enter_context(closing(arrivals)):
+                    if saved and reply.error is None:
+                        if reply.make == saved.make:
+                            saved.add(key, reply)
+                        elif not has_unsaved:
+                            has_unsaved = True
+                            _warn_of_unsaved(difference(reply.make, saved.make))
+                    replies[key] = reply
+                    report(*_standing(replies, len(distinct)))
+            except ClusterLostError as error:
+                raise InputError(f"{error}. {_what_is_kept(saved, has_unsaved)}") from error
     for text in dict.fromkeys(text for key in keys for text in replies[key].warnings):
         warnings.warn(text, InputWarning, stacklevel=2)
     return [_outcome(job, replies[key], result_type) for key, job in zip(keys, jobs, strict=True)]
@@ -116,21 +123,42 @@ def _warn_of_unsaved(theirs: str) -> None:
     )
 
 
+def _what_is_kept(saved: SweepStore | None, has_unsaved: bool) -> str:
+    if saved is None:
+        return "Nothing is saved to resume from without the `out` option"
+    but = ", but for those from workers with other libraries" if has_unsaved else ""
+    return f"The finished runs are saved{but}, and the same command resumes from them"
+
+
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
-def _pickled(value: object) -> bytes:
-    # cloudpickle sends a script's functions by value, so no worker has to import the script.
+def _packed(task: Callable[..., object]) -> bytes:
+    with _sending():
+        return pickle.dumps(partial(_open_and_run, pack(task)))
+
+
+def _pickled(job: Job) -> bytes:
+    with _sending():
+        return bytes(cloudpickle.dumps(job))
+
+
+@contextmanager
+def _sending() -> Iterator[None]:
     try:
-        return bytes(cloudpickle.dumps(value))
+        yield
     except Exception as error:
         raise InputError(
             f"the sweep cannot be sent to its worker processes: {error}; "
             "keep open files, locks and connections out of your traders and models"
         ) from error
+
+
+def _open_and_run(task: Parcel, /, **job: object) -> object:
+    return task.open()(**job)
 
 
 def _standing(replies: Mapping[str, Reply], total: int) -> tuple[float, str]:

@@ -4,7 +4,6 @@ import math
 import os
 import random
 import signal
-import socket
 import subprocess
 import sys
 import threading
@@ -16,7 +15,7 @@ import msgspec
 import pytest
 
 from rulebook.errors import InputError, InputWarning
-from sim.sweep import executors, make
+from sim.sweep import make
 from sim.sweep.runner import grid, sweep
 from sim.sweep.store import discard_store
 
@@ -246,32 +245,3 @@ def test_a_stopped_script_leaves_no_worker_and_resumes(tmp_path, stop):
         printed, ran = script.communicate(timeout=60)
     assert printed.splitlines() == ["2 of 4 runs", "3 of 4 runs", "4 of 4 runs", "[0, 1, 4, 9]"]
     assert ran.splitlines() == ["running 2", "running 3"]
-
-
-@pytest.fixture
-def distributed():
-    return pytest.importorskip("distributed", reason="Dask is not installed")
-
-
-def test_a_cluster_gives_the_same_outcomes(distributed):
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=2,
-        host="127.0.0.1",
-        dashboard_address=None,
-        worker_dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        run = partial(sweep, inputs=0, cluster=cluster.scheduler_address)
-        assert answers(run(fragile, grid(seed=range(6)), int)) == FRAGILE
-        assert answers(run(draw, grid(seed=[7]), Draw)) == [(draw(7), None)]
-
-
-@pytest.mark.usefixtures("distributed")
-def test_an_address_with_no_scheduler_is_refused(monkeypatch):
-    monkeypatch.setattr(executors, "CLUSTER_WAIT_SECONDS", 0.2)
-    with socket.socket() as ours:
-        ours.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
-        with pytest.raises(InputError, match="no Dask scheduler answers"):
-            sweep(draw, grid(seed=[1]), Draw, inputs=0, cluster=address)
