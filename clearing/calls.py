@@ -18,7 +18,7 @@ class Status(StrEnum):
 
 @dataclass(eq=False)
 class Call:
-    """A demand for money by a deadline."""
+    """A demand for money by a deadline. `member` made it, if it is on a customer."""
 
     party: Party
     cycle: str
@@ -28,6 +28,7 @@ class Call:
     paid_cents: int = 0
     status: Status = Status.OPEN
     closed_ns: int | None = None
+    member: str | None = None
 
     @property
     def unpaid_cents(self) -> int:

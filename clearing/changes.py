@@ -26,7 +26,7 @@ from rulebook.wording import age_text
 LEAST_DAYS = 250
 LEAST_HISTORY = "13 months of daily prices"  # those days, and the warm-up
 LOOK_BACK_CALENDAR_DAYS = 3_653
-_RANKS = 36
+RANKS = 36
 _WARM_UP_DAYS = 20
 _RECENT_CALENDAR_DAYS = 92
 # A long weekend and one missing day. Over a longer gap a change is not one day's.
@@ -75,7 +75,7 @@ class Changes:
 
     def has(self, rank: int) -> bool:
         """Whether this month has a history of its own, and does not only move like another."""
-        return rank <= _RANKS and self.series.known[self.rows[-LEAST_DAYS:], rank - 1].mean() > 0.5
+        return rank <= RANKS and self.series.known[self.rows[-LEAST_DAYS:], rank - 1].mean() > 0.5
 
     def of_month(self, number: int) -> tuple[Floats, bool]:
         """The last year's changes of the month with this listing number, whatever its rank was.
@@ -83,25 +83,25 @@ class Changes:
         Also whether most of the latest are its own.
         """
         rows = self.rows[-LEAST_DAYS:]
-        places = np.clip(number - self.series.fronts[rows], 0, _RANKS - 1)
+        places = np.clip(number - self.series.fronts[rows], 0, RANKS - 1)
         is_own = self.series.known[rows, places][-_WARM_UP_DAYS:].mean() > 0.5
         return self.series.changes[rows, places], bool(is_own)
 
     def raw(self, rank: int) -> Floats:
-        return np.asarray(self.series.changes[self.rows, min(rank, _RANKS) - 1])
+        return np.asarray(self.series.changes[self.rows, min(rank, RANKS) - 1])
 
     def volatility(self, rank: int, decay: float) -> float:
         """The deviation expected of the next day's change."""
-        return float(self.series.deviations(decay)[self.latest, min(rank, _RANKS) - 1])
+        return float(self.series.deviations(decay)[self.latest, min(rank, RANKS) - 1])
 
     def filtered(self, rank: int, decay: float) -> Floats:
         """Each change, rescaled from the volatility of its eve to today's."""
-        eve: Floats = self.series.deviations(decay)[self.rows - 1, min(rank, _RANKS) - 1]
+        eve: Floats = self.series.deviations(decay)[self.rows - 1, min(rank, RANKS) - 1]
         return self.raw(rank) / eve * self.volatility(rank, decay)
 
     def volatility_moves(self, rank: int, decay: float) -> Floats:
         """The volatility after each change, over that of its eve."""
-        deviations = self.series.deviations(decay)[:, min(rank, _RANKS) - 1]
+        deviations = self.series.deviations(decay)[:, min(rank, RANKS) - 1]
         return np.asarray(deviations[self.rows] / deviations[self.rows - 1])
 
 
@@ -115,8 +115,8 @@ class _Series:
         self._numbers: dict[str, int] = {}
         self._filters: dict[float, tuple[Floats, Floats]] = {}
         self.ordinals = np.zeros(0, np.int64)
-        self.changes = np.zeros((0, _RANKS))
-        self.known = np.zeros((0, _RANKS), bool)
+        self.changes = np.zeros((0, RANKS))
+        self.known = np.zeros((0, RANKS), bool)
         self.fronts = np.zeros(0, np.int64)
         self.depths = np.zeros(0, np.int64)
         self.simulated = np.zeros(0, bool)
@@ -128,7 +128,7 @@ class _Series:
         kept = max(len(self._days) - 1, 0)
         if days[:kept] != self._days[:kept]:
             kept = 0
-        fresh = np.full((len(days) - kept, _RANKS), np.nan)
+        fresh = np.full((len(days) - kept, RANKS), np.nan)
         simulated = np.zeros(len(fresh), bool)
         fronts = np.zeros(len(fresh), np.int64)
         for row in range(max(kept, 1), len(days)):
@@ -138,7 +138,7 @@ class _Series:
                 )
         known = ~np.isnan(fresh)
         # A month with no change takes that of the nearest month before it, or else the first.
-        source = np.maximum.accumulate(np.where(known, np.arange(_RANKS), 0), axis=1)
+        source = np.maximum.accumulate(np.where(known, np.arange(RANKS), 0), axis=1)
         source = np.maximum(source, known.argmax(axis=1)[:, None])
         self._days = days
         self.changes = np.vstack([self.changes[:kept], np.take_along_axis(fresh, source, axis=1)])
@@ -157,13 +157,13 @@ class _Series:
 
     def deviations(self, decay: float) -> Floats:
         """The exponentially weighted deviation after each day; at least a tick."""
-        empty = np.zeros((0, _RANKS + 1)), np.zeros((0, _RANKS))
+        empty = np.zeros((0, RANKS + 1)), np.zeros((0, RANKS))
         sums, deviations = self._filters.get(decay, empty)
         done = len(sums)
         if done < len(self.changes):
             # The last column sums the weights themselves, so that the first days are not diluted.
             fresh = np.column_stack([self.changes[done:] ** 2, np.ones(len(self.changes) - done)])
-            running = sums[-1] if done else np.zeros(_RANKS + 1)
+            running = sums[-1] if done else np.zeros(RANKS + 1)
             for row, depth in enumerate(self.depths[done:]):
                 running = fresh[row] = decay * running + fresh[row] if depth else running
             variances = fresh[:, :-1] / np.maximum(fresh[:, -1:], 1)
@@ -180,7 +180,7 @@ class _Series:
         simulated = False
         for key, quote in history.curve(code, day).items():
             place = 0 if is_assessment else self._number(key) - first
-            if 0 <= place < _RANKS and (before := history.get(key, eve)):
+            if 0 <= place < RANKS and (before := history.get(key, eve)):
                 row[place] = float(quote.price - before.price)
                 simulated |= quote.source == "simulated"
         return first, simulated

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from clearing.house import ClearingHouse
 from clearing.ledger import LedgerAccount, Purpose
@@ -21,6 +22,7 @@ class Party:
     name: str
     unlimited: bool = False
     collateral_cents: int = 0
+    liquidity_cents: int = 0  # what it can still bring in from outside, by any deadline
     credit_cents: int = 0
     credit_coming_cents: int = 0
     draw_ns: int = 0
@@ -79,6 +81,10 @@ class Account(Party):
     is_house: bool = False
     hedger: bool = False
     moves_cents: Mapping[Contract, int] = field(default_factory=dict, repr=False)
+
+
+def after_haircut(cents: int, share: Decimal) -> int:
+    return cents - int(cents * share)
 
 
 class Membership:
@@ -154,6 +160,11 @@ class Membership:
         party.funding_cents += amount_cents
         if isinstance(party, Member):
             party.unpaid_assessments_cents = max(0, party.unpaid_assessments_cents - amount_cents)
+
+    def cut_collateral(self, share: Decimal) -> None:
+        """Take a further haircut off everyone's collateral."""
+        for party in (*self.accounts.values(), *self.members.values()):
+            party.collateral_cents = after_haircut(party.collateral_cents, share)
 
     def sell_collateral(self, time_ns: int, party: Party) -> None:
         """Turn collateral into cash, at its value after haircuts."""

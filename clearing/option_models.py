@@ -5,6 +5,8 @@ root of the years to expiry. Only Bachelier's model is defined for a price at or
 others return NaN there.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
@@ -15,6 +17,7 @@ Numbers = float | Floats
 # Keeps a zero deviation from dividing by zero; the value is then the intrinsic one.
 _TINY = 1e-12
 _NEWTON_STEPS = 50
+_MOST_KEPT_POINTS = 64
 
 
 def _density(x: Numbers) -> Floats:
@@ -70,7 +73,24 @@ def barone_adesi_whaley(
 def _exercise_boundary(
     direction: Numbers, deviation: Floats, discount: Floats, power: Floats
 ) -> Floats:
-    """The price, as a share of the strike, beyond which the option is exercised at once."""
+    """The price, as a share of the strike, beyond which the option is exercised at once.
+
+    It is the same at every price and strike, so a book's options ask for it again and again.
+    """
+    if power.size > _MOST_KEPT_POINTS:
+        return _solve_boundary(direction, deviation, discount, power)
+    terms = np.array(np.broadcast_arrays(direction, deviation, discount, power), dtype=np.float64)
+    return _kept_boundary(terms.tobytes(), terms.shape)
+
+
+@lru_cache(maxsize=1_024)
+def _kept_boundary(terms: bytes, shape: tuple[int, ...]) -> Floats:
+    return _solve_boundary(*np.frombuffer(terms).reshape(shape))
+
+
+def _solve_boundary(
+    direction: Numbers, deviation: Floats, discount: Floats, power: Floats
+) -> Floats:
     boundary = np.ones_like(power)
     for _ in range(_NEWTON_STEPS):
         d1 = np.log(boundary) / deviation + deviation / 2

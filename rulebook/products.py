@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 
 from rulebook.months import MONTH_LETTERS
-from rulebook.rounding import is_multiple, to_cents
+from rulebook.rounding import exact_product, is_multiple, to_cents
 
 _Count = Annotated[int, Meta(ge=0, le=1000)]
 _Lots = Annotated[int, Meta(ge=1)]
@@ -250,7 +250,7 @@ class Product(Terms, frozen=True, kw_only=True):
 
     def lot_value_cents(self, price: Decimal) -> int:
         """One lot at this price. A cabinet price comes to exactly $1.00."""
-        return to_cents(Fraction(price) * Fraction(self.size))
+        return to_cents(exact_product(price, self.size))
 
 
 class Assessment(Terms, frozen=True, kw_only=True):

@@ -62,6 +62,10 @@ def exact_decimal(value: Fraction) -> Decimal:
     return round_nearest(value, Decimal(1).scaleb(-places))
 
 
+def exact_product(one: Decimal, other: Decimal | int) -> Decimal:
+    return _UNROUNDED.multiply(one, other)
+
+
 def to_cents(amount: Exact) -> int:
     """Dollars as whole cents. Half a cent goes away from zero."""
     numerator, denominator = amount.as_integer_ratio()

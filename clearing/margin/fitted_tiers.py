@@ -67,9 +67,9 @@ def fitted_credit(
         moves.append(past.raw(1) * size)
     together = _margin(moves[0] - moves[1], first, settings)
     rate = min(max(math.floor(100 - 100 * together / apart) / 100, 0), _MOST_CREDIT) if apart else 0
-    if snapshot.before_shock is None:
+    if snapshot.shock.before is None:
         return rate
-    before = fitted_credit(snapshot.before_shock, first, second, settings)
+    before = fitted_credit(snapshot.shock.before, first, second, settings)
     return rate if before is None else min(rate, before)
 
 

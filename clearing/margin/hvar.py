@@ -110,11 +110,11 @@ class Hvar:
                 warnings.warn(f"{text}; add their prices", InputWarning, stacklevel=1)
 
         def basis_of(row: int) -> tuple[str, ...]:
-            return self._basis(history, [valuations[c] for c in holdings.columns_of(row)])
+            held = [valuations[column] for column in holdings.columns_of(row)]
+            return self._basis(history, held) if snapshot.is_explained else ()
 
-        return MarginTable(
-            holdings.accounts, *net_of_options(lots, valuations, components, initial), basis_of
-        )
+        net = net_of_options(lots, valuations, components, initial, snapshot.shock.rise)
+        return MarginTable(holdings.accounts, *net, basis_of)
 
     def _levels(self, snapshot: Snapshot, pod: Pod, holdings: Holdings) -> RiskLevels:
         levels = np.zeros((3, len(holdings.accounts)))
@@ -137,9 +137,11 @@ class Hvar:
         filtered, raw, shocks = np.zeros((days, legs)), np.zeros((days, legs)), np.zeros((8, legs))
         for place, leg in enumerate(valuation.legs):
             past = history[leg.commodity.code]
-            filtered[:, place], raw[:, place] = past.filtered(leg.rank, decay), past.raw(leg.rank)
-            level = _LEVEL_SHOCK * past.volatility(leg.rank, decay)
-            curve = _CURVE_SHOCK * past.volatility(1, decay) * _CURVE_FADE ** (leg.rank - 1)
+            own, front = (self._volatility(snapshot, leg.commodity, n) for n in (leg.rank, 1))
+            held_up = own / past.volatility(leg.rank, decay)
+            filtered[:, place] = past.filtered(leg.rank, decay) * held_up
+            raw[:, place] = past.raw(leg.rank)
+            level, curve = _LEVEL_SHOCK * own, _CURVE_SHOCK * front * _CURVE_FADE ** (leg.rank - 1)
             shocks[:, place] = np.repeat([level, -level, curve, -curve], 2)
         volatility = 1 + np.tile([1, -1], 4) * self._settings.hvar.volatility_shock
         ahead = snapshot.once(Snapshot.days_ahead, self._settings.horizon_days)
@@ -149,6 +151,11 @@ class Hvar:
             valuation.losses_cents(horizon * raw, moves, ahead),
             valuation.losses_cents(horizon * shocks, volatility, ahead),
         )
+
+    def _volatility(self, snapshot: Snapshot, commodity: Commodity, rank: int) -> float:
+        """A small shock would pass for a quiet day, and must not lower it."""
+        markets = filter(None, (snapshot, snapshot.shock.before))
+        return max(m.changes(commodity).volatility(rank, self._settings.decay) for m in markets)
 
     def _volatility_moves(self, valuation: LotRisk, history: Mapping[str, Changes]) -> Floats:
         """What each past day's change did to the filtered volatility of an option's legs."""

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Protocol, runtime_checkable
 
 from clearing.margin.hvar import Hvar
+from clearing.margin.option_value import MARGIN_RISE
 from clearing.margin.request import Margin, MarginRequest
 from clearing.margin.settings import MarginSettings
 from clearing.margin.span import Span
@@ -135,7 +136,20 @@ def _ask(model: MarginModel, request: MarginRequest, settings: MarginSettings) -
             problems.append(f"{name}.margin on {request.day} gave account {account!r} {error}")
     if problems:
         raise InputError(problems)
+    if (rise := request.snapshot.shock.rise) and not is_builtin(model):
+        return {account: _raised(margin, rise) for account, margin in margins.items()}
     return margins
+
+
+def _raised(margin: Margin, rise: float) -> Margin:
+    """A user's model says nothing of what is risk, so all of its margin rises."""
+    more = round(margin.maintenance_cents * rise)
+    return Margin(
+        margin.maintenance_cents + more,
+        margin.initial_cents + round(margin.initial_cents * rise),
+        {**margin.components_cents, MARGIN_RISE: more},
+        margin.basis,
+    )
 
 
 def _checked(answer: Answer, initial_ratio: float) -> Margin:

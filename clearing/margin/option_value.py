@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from clearing.margin.snapshot import LotRisk
 from clearing.option_models import Floats
 
-NET_OPTION_VALUE = "net_option_value"
+NET_OPTION_VALUE, MARGIN_RISE = "net_option_value", "margin_rise"
 
 
 def net_of_options(
@@ -16,9 +16,17 @@ def net_of_options(
     valuations: Sequence[LotRisk],
     components_cents: dict[str, Floats],
     initial_cents: Floats,
+    rise: float = 0.0,
 ) -> tuple[dict[str, Floats], Floats]:
-    """Add short option value, and take off long option value, down to no margin at all."""
+    """Add short option value, and take off long option value, down to no margin at all.
+
+    A `rise` in margin is of the risk, and leaves the value of options as it is.
+    """
     risk = np.sum(list(components_cents.values()), axis=0)
+    if rise:
+        components_cents = components_cents | {MARGIN_RISE: np.rint(risk * rise)}
+        initial_cents = initial_cents + np.rint(initial_cents * rise)
+        risk = risk + components_cents[MARGIN_RISE]
     values = [v.contract.product.lot_value_cents(v.option_price) for v in valuations]
     value = lots @ np.array(values, np.float64)
     # Long options alone cannot lose more than they are worth, whatever their legs add up to.

@@ -25,8 +25,8 @@ def tiers_of(
         tiers = FittedTiers(commodity, changes, settings)
     else:
         tiers = _OneTier(commodity, snapshot.level(commodity) * commodity.size, settings)
-    if snapshot.before_shock is not None:
-        tiers.floor = tiers_of(snapshot.before_shock, commodity, rates, settings)
+    if snapshot.shock.before is not None:
+        tiers.floor = tiers_of(snapshot.shock.before, commodity, rates, settings)
     return tiers
 
 

@@ -93,11 +93,15 @@ class LotRisk:
         return np.asarray((down - up) / (200 * steps * sizes))
 
 
-class Snapshot:
-    """Contracts stand as at `settled_day`, moved by any live prices. No later history is read.
+class MarginShock(NamedTuple):
+    """`before` is the market before a shock moved it, and `rise` the share that it adds to risk."""
 
-    `before_shock` is the market before a shock moved it, where there was one.
-    """
+    before: "Snapshot | None" = None
+    rise: float = 0.0
+
+
+class Snapshot:
+    """Contracts stand as at `settled_day`, moved by any live prices. No later history is read."""
 
     def __init__(
         self,
@@ -117,8 +121,13 @@ class Snapshot:
         self._next_day = calendar.shift(self.settled_day, 1)
         self._pricer = pricer
         self._live = live
-        self.before_shock: Snapshot | None = None
+        self.shock = MarginShock()
         self._kept: dict[Hashable, Any] = {}
+
+    @property
+    def is_explained(self) -> bool:
+        """Only the opening of a stress says where its margin came from. The words are slow."""
+        return self.shock.before is None
 
     def once(self, work: Callable[..., Kept], *arguments: Hashable) -> Kept:
         """`work(self, *arguments)`, which is worked out once for this snapshot."""
@@ -165,7 +174,7 @@ class Snapshot:
 
         # The future must still have its risk, and its range must know its final price.
         expiring = Snapshot(self._pricer, day, settlement, self.rates_day)
-        expiring._history_day, expiring.before_shock = day, self.before_shock
+        expiring._history_day, expiring.shock = day, self.shock
         return expiring
 
     def _changes(self, commodity: Commodity) -> Changes:

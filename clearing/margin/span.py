@@ -42,7 +42,9 @@ class Span:
         snapshot, holdings = request.snapshot, Holdings(request.portfolios)
         valuations = [snapshot.valuation(symbol) for symbol in holdings.symbols]
         charges = span_charges(holdings.lots, self.parameters(snapshot, valuations))
-        components, initial = net_of_options(holdings.lots, valuations, *charges)
+        components, initial = net_of_options(
+            holdings.lots, valuations, *charges, snapshot.shock.rise
+        )
         legs = [frozenset((leg.commodity, leg.rank) for leg in v.legs) for v in valuations]
 
         @cache
@@ -50,6 +52,8 @@ class Span:
             return tuple(self._basis(snapshot, held))
 
         def basis_of(row: int) -> tuple[str, ...]:
+            if not snapshot.is_explained:
+                return ()
             columns = holdings.columns_of(row)
             sources = frozenset[str]().union(*(valuations[c].volatility_basis for c in columns))
             return (*basis(frozenset().union(*(legs[c] for c in columns))), *sorted(sources))
@@ -79,7 +83,11 @@ class Span:
         return tiers_of(snapshot, commodity, self._rates.get(commodity.code, []), self._settings)
 
     def _among(self, codes: Container[str]) -> list[Credit]:
-        return [credit for credit in self._credits if all(leg in codes for leg in credit.legs)]
+        return [
+            credit
+            for credit in self._credits
+            if credit.legs[0] in codes and credit.legs[1] in codes
+        ]
 
     def _credit(self, snapshot: Snapshot, credit: Credit) -> tuple[Credit, str]:
         """Fitted where both legs' ranges are, unless the user has given the credits."""

@@ -30,7 +30,7 @@ from nyharbor.results.tables import frames
 from nyharbor.results.warned import noting_warnings
 from rulebook.errors import InputError, InputWarning
 from sim.scenario.schema import MOST_DAYS, Scenario
-from sim.stress import modes
+from sim.stress import modes, shock_cases
 from sim.stress.backtesting import Backtested, BacktestFigures, backtested
 from sim.stress.figures import StressFigures, stress_figures, stress_tables
 from sim.stress.subject import Subject
@@ -125,7 +125,9 @@ def stress(
                 read, modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping)
             )
         else:
-            found = _cases_result(read, modes.shocks(read, as_of, named, sweeping))
+            found = _cases_result(
+                read, shock_cases.shocks(read, as_of, [("", t) for t in named], sweeping)
+            )
     summary, tables = _summary(read, mode, found, warned), found.tables
     plain, saved = stress_json(summary, found.figures, tables, found.scenario), None
     report(1.0, "Done" if out is None else "Writing the results")

@@ -23,7 +23,15 @@ QUESTIONS = {
     "coverage": "Does the margin cover the losses?",
 }
 
-_CASE_TABLES = ("accounts", "cases", "case_accounts", "cash_needs", "cover_two", "settlements")
+_CASE_TABLES = (
+    "accounts",
+    "cases",
+    "case_accounts",
+    "case_members",
+    "cash_needs",
+    "cover_two",
+    "settlements",
+)
 _LISTED = {
     "history": ("accounts", "mapping"),
     "shocks": ("accounts", "breaking_points", "cases"),

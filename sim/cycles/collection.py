@@ -63,6 +63,7 @@ class Collection:
     def _issue(self, party: Party, cycle: str, amount_cents: int) -> None:
         context = self._context
         call = Call(party, cycle, context.clock.now_ns, self._due_ns(party, cycle), amount_cents)
+        call.member = party.member.name if isinstance(party, Account) else None
         context.calls.issue(call)
         text = f"{party.name} is called for {money(amount_cents)}, due at {when(call.due_ns)}."
         context.records.tell("call", party.name, text, amount_cents)
@@ -101,6 +102,13 @@ class Collection:
             context.records.tell("credit", party.name, text, cents)
             self.receive("credit", party, cents)
 
+    def _bring_liquidity(self, party: Party, owed_cents: int) -> None:
+        if cents := min(owed_cents, party.liquidity_cents):
+            party.liquidity_cents -= cents
+            text = f"{party.name} brings in {money(cents)} of outside money."
+            self._context.records.tell("liquidity", party.name, text, cents)
+            self.receive("liquidity", party, cents)
+
     def _await_deadline(self, call: Call) -> Steps:
         context, party = self._context, call.party
         step = Step.MEMBER_DEADLINE if isinstance(party, Member) else Step.CUSTOMER_DEADLINE
@@ -113,6 +121,10 @@ class Collection:
         # It may have gained, or traded out of its positions, since it was called.
         context.market.catch_up()
         context.valuation.set_margins([party])
+        if context.calls.is_needed(call):
+            self._bring_liquidity(party, call.unpaid_cents)
+        if not call.unpaid_cents:
+            return
         if not context.calls.is_needed(call):
             context.calls.close(call, Status.LAPSED, context.clock.now_ns)
             return

@@ -22,6 +22,7 @@ class _Means(TypedDict):
     name: str
     unlimited: bool
     collateral_cents: int
+    liquidity_cents: int
     credit_cents: int
     draw_ns: int
 
@@ -35,16 +36,16 @@ def enrol(
 ) -> Membership:
     """Admit the members and open the accounts. A member that is only named has unstated means."""
     check_participants(accounts, members, settings)
-    names = [account.member or settings.default_member for account in accounts]
+    names = [settings.member_of(account) for account in accounts]
     specs = {name: MemberSpec(name=name) for name in names} | {each.name: each for each in members}
     membership = Membership(house)
     for _, spec in sorted(specs.items()):
-        member = Member(**_means(spec), deposit_cents=to_cents(spec.fund_deposit))
+        member = Member(**_means(spec, settings), deposit_cents=to_cents(spec.fund_deposit))
         membership.admit(member, time_ns, to_cents(spec.cash or 0))
     for each in sorted(accounts, key=lambda account: account.name):
         account = Account(
-            **_means(each),
-            member=membership.members[each.member or settings.default_member],
+            **_means(each, settings),
+            member=membership.members[settings.member_of(each)],
             is_house=each.origin == "house",
             hedger=each.hedger,
         )
@@ -52,11 +53,12 @@ def enrol(
     return membership
 
 
-def _means(spec: Funded) -> _Means:
+def _means(spec: Funded, settings: HouseSettings) -> _Means:
     return _Means(
         name=spec.name,
         unlimited=spec.cash is None,
-        collateral_cents=sum(to_cents(each.value * (1 - each.haircut)) for each in spec.collateral),
+        collateral_cents=spec.collateral_cents,
+        liquidity_cents=settings.liquidity_cents(spec),
         credit_cents=to_cents(spec.credit_line),
         draw_ns=spec.credit_draw_minutes * MINUTE_NS,
     )

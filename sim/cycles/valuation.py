@@ -9,13 +9,13 @@ from clearing.margin.model import DELIVERY, MarginModel, assess
 from clearing.margin.option_value import NET_OPTION_VALUE
 from clearing.margin.request import Margin, MarginRequest, Portfolios
 from clearing.margin.settings import MarginSettings
-from clearing.margin.snapshot import Snapshot
 from clearing.marks import Pricer
 from clearing.membership import Account, Member, Membership, Party
 from rulebook.contracts import Contract
 from rulebook.sessions import session
 from sim.clock import Clock
 from sim.cycles.market_access import MarketAccess
+from sim.cycles.settled import SettledDay
 
 _NO_MARGIN = Margin(0, 0)
 
@@ -31,6 +31,7 @@ class Valuation:
         settings: MarginSettings,
         market: MarketAccess,
         clock: Clock,
+        known: Iterable[SettledDay] = (),
     ) -> None:
         self.settled_day = date.min
         self.last_day = date.max
@@ -42,21 +43,23 @@ class Valuation:
         self._settings = settings
         self._market = market
         self._clock = clock
-        self._before_shock: Snapshot | None = None
-        self._settlements: dict[Contract, tuple[date, Decimal]] = {}
-        self._settled_request: MarginRequest | None = None
+        self._known = {each.day: each for each in known}
+        self._latest: SettledDay | None = None
 
     @property
     def today(self) -> date:
         """The trade date that will be settled next."""
         return self._calendar.shift(self.settled_day, 1)
 
+    def settled_on(self, day: date) -> SettledDay:
+        if self._latest is None or self._latest.day != day:
+            known = self._known.get(day)
+            self._latest = known or SettledDay(day, self._pricer, self._model, self._settings)
+        return self._latest
+
     def last_settlement(self, contract: Contract) -> Decimal:
         """A contract's price at the last settlement."""
-        day, kept = self.settled_day, self._settlements.get(contract)
-        if kept is None or kept[0] != day:
-            kept = self._settlements[contract] = day, self._pricer.mark(contract, day).price
-        return kept[1]
+        return self.settled_on(self.settled_day).price(contract)
 
     def is_settlement_ahead(self) -> bool:
         """False once the run's last day has been settled."""
@@ -100,10 +103,6 @@ class Valuation:
         lot_value = contract.product.lot_value_cents
         return lot_value(self._pricer.mark(contract, today).price) - lot_value(self.price(contract))
 
-    def keep_scan_ranges(self) -> None:
-        """From now on, no scan range is less than at the last settlement."""
-        self._before_shock = self._request({}, live=False).snapshot
-
     def set_margins(
         self, parties: Iterable[Party], *, settled: bool = False, rates_day: date | None = None
     ) -> None:
@@ -123,12 +122,9 @@ class Valuation:
         moves = self._moves_since_cycle(accounts) if live else {}
         for account in accounts:
             account.moves_cents = moves
-        margins = {}
-        if portfolios:
-            request = self._request(portfolios, live=live, rates_day=rates_day)
-            margins = assess(self._model, request, self._settings)
-            if not self.basis:
-                self.basis = sorted({line for each in margins.values() for line in each.basis})
+        margins = self._margins(portfolios, live=live, rates_day=rates_day) if portfolios else {}
+        if not self.basis:
+            self.basis = sorted({line for each in margins.values() for line in each.basis})
         for party in (*accounts, *members):
             margin = margins.get(party.name, _NO_MARGIN)
             party.maintenance_cents = party.initial_cents = margin.maintenance_cents
@@ -153,21 +149,18 @@ class Valuation:
         is_fixed = self._clock.now_ns >= session(self._calendar, today).settle_ns
         return today if is_fixed else self.settled_day
 
-    def _request(
-        self, portfolios: Portfolios, *, live: bool, rates_day: date | None = None
-    ) -> MarginRequest:
-        if not live and rates_day is None:
-            # Each deadline asks again at the same settlements, so the work on prices is kept.
-            if self._settled_request is None or self._settled_request.day != self.settled_day:
-                self._settled_request = MarginRequest(self.settled_day, {}, self._pricer)
-            request = self._settled_request.about(portfolios)
-        elif live:
+    def _margins(
+        self, portfolios: Portfolios, *, live: bool, rates_day: date | None
+    ) -> dict[str, Margin]:
+        settled = self.settled_on(self.settled_day)
+        if live:
             request = self._live_request(portfolios)
+        elif rates_day is None:
+            return settled.margins(portfolios)
         else:
-            request = MarginRequest(self.settled_day, portfolios, self._pricer, rates_day=rates_day)
-        if request.snapshot is not self._before_shock:
-            request.snapshot.before_shock = self._before_shock
-        return request
+            request = MarginRequest(settled.day, portfolios, settled.pricer, rates_day=rates_day)
+            request.snapshot.shock = settled.request.snapshot.shock
+        return assess(self._model, request, self._settings)
 
     def _live_request(self, portfolios: Portfolios) -> MarginRequest:
         """From the settlement time on, what expired today has its final price and no more risk."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import simpy
 
-from clearing.calls import Calls
+from clearing.calls import Call, Calls
 from clearing.deliveries import DeliveryRow
 from clearing.house import ClearingHouse, ExerciseRow, PositionRow, Price
 from clearing.ledger import CashFlow, Transfer
@@ -17,7 +17,7 @@ from clearing.margin.model import MarginModel
 from clearing.margin.settings import MarginSettings
 from clearing.marks import Pricer
 from clearing.membership import Account
-from clearing.position_limits import BreachRow, breaches
+from clearing.position_limits import BreachRow, Holding, breaches
 from clearing.waterfall import DefaultRow, Waterfall, WaterfallRow, WaterfallTerms
 from rulebook.clock import MINUTE_NS, to_ns
 from rulebook.errors import InputError, InputWarning, InvariantError
@@ -32,6 +32,7 @@ from sim.cycles.default_management import DefaultManagement
 from sim.cycles.liquidation import Liquidation
 from sim.cycles.market_access import MarketAccess, NoTrading
 from sim.cycles.opening import carry_in, enrol
+from sim.cycles.settled import SettledDay
 from sim.cycles.valuation import Valuation
 from sim.scenario.instructions import Instruction
 from sim.scenario.participants import AccountSpec, HouseSettings, MemberSpec
@@ -45,7 +46,10 @@ class TypedRows(NamedTuple):
 
 
 class MarginWorkflow:
-    """The run calls `open`, then `begin_day` and `end_day` for each day, then `finish`."""
+    """The run calls `open`, then `begin_day` and `end_day` for each day, then `finish`.
+
+    `known` are days whose prices and margins the caller has begun to work out.
+    """
 
     def __init__(
         self,
@@ -60,11 +64,12 @@ class MarginWorkflow:
         margin: MarginSettings | None = None,
         instructions: Sequence[Instruction] = (),
         market: MarketAccess | None = None,
+        known: Sequence[SettledDay] = (),
     ) -> None:
         settings, market, clock = settings or HouseSettings(), market or NoTrading(), Clock(env)
         self._margin = margin or MarginSettings()
         self.membership = membership = enrol(house, accounts, members, settings, clock.now_ns)
-        valuation = Valuation(membership, pricer, model, self._margin, market, clock)
+        valuation = Valuation(membership, pricer, model, self._margin, market, clock, known)
         records = rows.Journal(clock, membership)
         self._context = context = ClearingContext(
             clock, house, membership, Calls(membership), valuation, records, settings, market
@@ -88,6 +93,7 @@ class MarginWorkflow:
         self._owners = {account.name: account.owner for account in accounts}
         self._instructions = instructions
         self._breaches: list[BreachRow] = []
+        self._holdings: dict[date, list[Holding]] = {}
         self._next_ad_hoc_ns = clock.now_ns
         self._ad_hoc_day: date | None = None
         self._events_at_last_close = 0
@@ -98,8 +104,16 @@ class MarginWorkflow:
         return self._context.valuation.basis
 
     @property
-    def close_outs(self) -> Sequence[rows.CloseOutRow]:
-        return self._context.records.close_outs
+    def calls(self) -> Sequence[Call]:
+        return self._context.calls.made
+
+    @property
+    def records(self) -> rows.Journal:
+        return self._context.records
+
+    @property
+    def waterfall(self) -> Waterfall:
+        return self._waterfall
 
     def open(self, prior_day: date, last_day: date) -> None:
         """Carry the positions in at the settlement of `prior_day`.
@@ -116,10 +130,6 @@ class MarginWorkflow:
                 cents = self.membership.shortfall(party)
                 self.membership.pay_in(context.clock.now_ns, "funding", party, cents)
         self._snapshot(prior_day, OPENING, context.valuation.last_settlement)
-
-    def keep_scan_ranges(self) -> None:
-        """Let no later price lower a scan range from where it now stands."""
-        self._context.valuation.keep_scan_ranges()
 
     def begin_day(self, day: date) -> None:
         """Schedule a trade date's intraday cycles and instructions."""
@@ -141,16 +151,17 @@ class MarginWorkflow:
         """Settle the day at the pricer's prices, then margin it and make the morning's calls."""
         context = self._context
         context.market.catch_up()
-        context.house.settle(day, lambda contract: self._pricer.mark(contract, day))
+        context.house.settle(day, context.valuation.settled_on(day).mark)
         previous_day, context.valuation.settled_day = context.valuation.settled_day, day
         self._call(day, END_OF_DAY, context.valuation.last_settlement)
-        holdings = [
-            (self._owner(account), held)
+        self._holdings[day] = [
+            (self._owner(account), dict(held))
             for name, account in self.membership.accounts.items()
             for held in (context.house.positions.of(name), context.house.just_expired.get(name))
             if held
         ]
-        self._breaches += breaches(day, holdings, self._pricer)
+        if context.valuation.is_settlement_ahead():
+            self._test_position_limits()
         self._announce_rates(previous_day, day)
         self._events_at_last_close = self._events_so_far()
         self._liquidation.settled()
@@ -163,6 +174,7 @@ class MarginWorkflow:
         """Everything recorded, by table name."""
         context = self._context
         house, records = context.house, context.records
+        self._test_position_limits()
         return {
             "cash_flows": TypedRows(CashFlow, house.ledger.cash_flows()),
             "positions": TypedRows(PositionRow, house.position_rows),
@@ -181,6 +193,11 @@ class MarginWorkflow:
             "transfers": TypedRows(Transfer, house.ledger.transfers),
             "timeline": TypedRows(rows.TimelineRow, records.timeline),
         }
+
+    def _test_position_limits(self) -> None:
+        """The last day's test waits for the tables, which most cases of a stress never ask for."""
+        while self._holdings:
+            self._breaches += breaches(*self._holdings.popitem(), self._pricer)
 
     def _events_so_far(self) -> int:
         return len(self._context.house.ledger.transfers) + len(self._context.records.timeline)

@@ -1,7 +1,7 @@
 """A scenario's `[[accounts]]`, `[[members]]` and `[clearing_house]`. Amounts are dollars."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from datetime import time
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 
 from clearing.house import RESERVED_NAMES
 from rulebook.errors import InputError
+from rulebook.rounding import to_cents
 
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 CloseOutPrice = Literal["worse", "last", "next_settlement"]
@@ -48,22 +49,37 @@ class Collateral(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 class Funded(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The money behind an account or a member. With no `cash` stated, it meets every call."""
+    """The money behind an account or a member. With no `cash` stated, it meets every call.
+
+    `liquidity` is outside money that it can bring in before a deadline.
+    """
 
     name: Name
     cash: Decimal | None = None
     collateral: tuple[Collateral, ...] = ()
     credit_line: Decimal = Decimal(0)
     credit_draw_minutes: Annotated[int, Meta(ge=0, le=100_000)] = 120
+    liquidity: Decimal | None = None
 
     def __post_init__(self) -> None:
         check_dollars("cash", self.cash)
         check_dollars("credit_line", self.credit_line)
-        if self.cash is None and (self.collateral or self.credit_line):
+        check_dollars("liquidity", self.liquidity)
+        if self.cash is None and (self.collateral or self.credit_line or self.liquidity):
             raise ValueError(
-                f"{self.name!r} has collateral or a credit line but no cash, and with no cash "
-                "stated it would meet every call; add cash (0 will do)"
+                f"{self.name!r} has collateral, liquidity or a credit line but no cash, and with "
+                "no cash stated it would meet every call; add cash (0 will do)"
             )
+
+    @property
+    def collateral_cents(self) -> int:
+        """After haircuts."""
+        return sum(to_cents(each.value * (1 - each.haircut)) for each in self.collateral)
+
+    @property
+    def lodged_cents(self) -> int:
+        """Its cash and its collateral."""
+        return to_cents(self.cash or 0) + self.collateral_cents
 
 
 class AccountSpec(Funded, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -74,6 +90,18 @@ class AccountSpec(Funded, frozen=True, kw_only=True, forbid_unknown_fields=True)
     origin: Literal["customer", "house"] = "customer"
     hedger: bool = False
     owner: Name | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.origin == "house" and self.liquidity:
+            raise ValueError(
+                f"{self.name!r} is a house account, and is called through its member; "
+                "give the liquidity to the member"
+            )
+
+    @property
+    def can_miss_a_call(self) -> bool:
+        return self.cash is not None and self.origin == "customer"
 
 
 class MemberSpec(Funded, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -90,6 +118,8 @@ class HouseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     """`[clearing_house]`: cycles, deadlines, liquidation and the waterfall. Times are New York."""
 
     default_member: Name = "default member"
+    default_liquidity: Decimal = Decimal(0)
+    default_liquidity_share: Decimal = Decimal(0)
 
     intraday_cycles: tuple[time, ...] = (time(12),)
     ad_hoc_cycles: bool = True
@@ -119,6 +149,8 @@ class HouseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
 
     def __post_init__(self) -> None:
         check_dollars("contribution", self.contribution)
+        check_dollars("default_liquidity", self.default_liquidity)
+        _check_range("default_liquidity_share", self.default_liquidity_share, 1_000)
         for key in ("spread_ticks", "impact_ticks"):
             _check_range(key, getattr(self, key), 100_000)
         for key in ("auction_discount", "assessment_cap", "period_assessment_cap"):
@@ -127,6 +159,18 @@ class HouseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
         for moment in (*self.intraday_cycles, self.customer_due, self.member_due):
             if moment.tzinfo is not None:
                 raise ValueError(f"{moment} has an offset; give New York time, without one")
+
+    def liquidity_cents(self, party: Funded) -> int:
+        """As stated, or else for a customer the default: dollars, and a share of what it lodged."""
+        if party.liquidity is not None:
+            return to_cents(party.liquidity)
+        if not (isinstance(party, AccountSpec) and party.can_miss_a_call):
+            return 0
+        share = int(self.default_liquidity_share * party.lodged_cents)
+        return to_cents(self.default_liquidity) + share
+
+    def member_of(self, account: AccountSpec) -> str:
+        return account.member or self.default_member
 
 
 def check_participants(
@@ -139,17 +183,29 @@ def check_participants(
         *_name_problems("member", member_names),
     ]
     known = dict.fromkeys([*member_names, settings.default_member])
-    for account in accounts:
-        if account.name in known:
-            problems.append(f"{account.name!r} names both an account and a member; rename one")
-        # With no [[members]] at all, the names in a positions file are members of unstated means.
-        if members and account.member is not None and account.member not in known:
-            problems.append(
-                f"account {account.name!r} names the member {account.member!r}; "
-                f"add it to [[members]], or use one of {', '.join(map(repr, known))}"
-            )
+    problems += [
+        f"{account.name!r} names both an account and a member; rename one"
+        for account in accounts
+        if account.name in known
+    ]
+    # With no [[members]] at all, the names in a positions file are members of unstated means.
+    for member, names in unknown_members(accounts, known).items() if members else ():
+        others = f", as do {len(names) - 1:,} more" if names[1:] else ""
+        problems.append(
+            f"account {names[0]!r} names the member {member!r}{others}; add it to [[members]] or "
+            f"to the file of the `members` option, or use one of {', '.join(map(repr, known))}"
+        )
     if problems:
         raise InputError(problems)
+
+
+def unknown_members(accounts: Iterable[AccountSpec], known: Container[str]) -> dict[str, list[str]]:
+    """The accounts of each member that is named, and is not among these."""
+    named: dict[str, list[str]] = {}
+    for account in accounts:
+        if account.member is not None and account.member not in known:
+            named.setdefault(account.member, []).append(account.name)
+    return named
 
 
 def _name_problems(kind: str, names: Iterable[str]) -> list[str]:

@@ -32,9 +32,16 @@ class BasePrice(NamedTuple):
     rank: int
     price: Decimal
 
+    @property
+    def step(self) -> Decimal:
+        return self.future.product.settlement_tick if self.future else _ASSESSMENT_STEP
+
 
 class BaseMarket:
-    """`inputs` run over the `days` after `as_of`, and `history` holds nothing later than it."""
+    """`inputs` run over the `days` after `as_of`, and `history` holds nothing later than it.
+
+    `needed` are the keys of the prices that the positions depend on.
+    """
 
     def __init__(self, inputs: Inputs, as_of: date, days: int) -> None:
         catalogue, calendar = inputs.catalogue, inputs.catalogue.calendar()
@@ -45,6 +52,7 @@ class BaseMarket:
         )
         prices = prices_at(inputs, as_of)
         needed = self._needed(prices, contracts_held(inputs))
+        self.needed = frozenset(needed)
         series = sorted({series_of(key) for key in needed})
         self.history = _up_to(prices.history, series, as_of)
         # The months that nobody holds move too, since a model reads the front of the curve.
@@ -72,12 +80,11 @@ class BaseMarket:
         history, catalogue = branch(self.history), self.inputs.catalogue
         for base, path in zip(self.prices, moves.T.tolist(), strict=True):
             future, last = base.future, self.days[-1]
-            step = future.product.settlement_tick if future else _ASSESSMENT_STEP
             calendar = catalogue.calendar(future.product.calendar if future else "NYMEX")
             days = calendar.days(self.as_of, min(last, future.last_trade) if future else last)
             prices = {
                 day: round_nearest(
-                    Fraction(base.price) + Fraction(path[bisect_left(self.days, day)]), step
+                    Fraction(base.price) + Fraction(path[bisect_left(self.days, day)]), base.step
                 )
                 for day in days
                 if day > self.as_of

@@ -148,7 +148,9 @@ def holding(inputs: Inputs, books: Books) -> Inputs:
 
 def without_limit(party: _Party) -> _Party:
     """The same account or member, able to meet every call."""
-    return replace(party, cash=None, collateral=(), credit_line=0 * party.credit_line)
+    return replace(
+        party, cash=None, collateral=(), credit_line=0 * party.credit_line, liquidity=None
+    )
 
 
 def all_without_limit(inputs: Inputs) -> Inputs:

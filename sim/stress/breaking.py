@@ -1,26 +1,27 @@
 """The smallest one-day move, down and up, that breaks each account, each member and the fund.
 
-Every move that is tried goes through the margin workflow. The search climbs a ladder of moves, and
-then halves the rung in which each party first broke.
+Arrays estimate every such move. The margin workflow then tries the estimate and the step before
+it, and searches on from there if it disagrees. In a large book it tries only the nearest accounts.
 """
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from sim.cycles.deadlines import OPENING
 from sim.scenario.inputs import Inputs
-from sim.stress.base_market import BaseMarket
 from sim.stress.cleared_days import Cleared
+from sim.stress.estimates import LADDER, STEPS, Direction, shock_of
 from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS
-from sim.stress.shocks import Move, clear_shock
-from sim.sweep.runner import Job, grid
+from sim.stress.revaluation import ShockMarket
 
-STEPS = {"level": Decimal("0.1"), "curve": Decimal("0.05"), "crack": Decimal("0.05")}
-LADDER = (0, 32, 64, 128, 256, 512, 1024, 2048, 4000)  # in steps
+ALL_CHECKED_UP_TO = 100  # accounts
+NEAREST_CHECKED = 5
 FUND = "fund"
 
 MISSES_CALL, LOSES_MARGIN, DEFAULTS = "misses a call", "loses its initial margin", "defaults"
@@ -47,33 +48,55 @@ class BreakingRow(NamedTuple):
     up: Decimal | None
 
 
-Found = list[tuple[Breakage, int]]
+class Found(NamedTuple):
+    breakage: Breakage
+    steps: int
+
+
 _Test = Callable[[int, Sequence[Breakage]], set[Breakage]]
+_BEYOND = LADDER[-1] + 1
 
 
-def searches(inputs: Inputs) -> list[Job]:
-    """The jobs for `search`. Members need the whole book, so they are slowest and go first."""
-    groups = [True, False] if any(_member_breakages(inputs)) else [False]
-    return grid(of_members=groups, factor=STEPS, sign=(-1, 1))
-
-
-def search(market: BaseMarket, *, of_members: bool, factor: str, sign: int) -> Found:
+def search(market: ShockMarket, factor: str, sign: int) -> list[Found]:
     """The steps in one direction at which each breakage first happens, where it does."""
-    inputs = market.inputs
+    inputs, direction = market.inputs, Direction(market, factor, sign)
+    by_account = dict(zip((a.name for a in market.accounts), direction.of_accounts(), strict=True))
+    accounts = {each: by_account[each.name] for each in _account_breakages(inputs)}
+    members: dict[Breakage, int | None] = dict.fromkeys(_member_breakages(inputs))
+    if members:
+        events = [Breakage("member", name, DEFAULTS) for name in market.members]
+        events += [Breakage(FUND, FUND, event) for event in (FUND_DRAWN, FUND_USED_UP)]
+        estimates = dict(zip(events, direction.of_members(), strict=True))
+        members = {each: estimates[each] for each in members}
 
-    def test(steps: int, wanted: Sequence[Breakage]) -> set[Breakage]:
-        shock = (Move(factor, sign * steps * STEPS[factor], factor == "level"),)
-        book = inputs if of_members else _accounts_alone(inputs, wanted)
-        return set(_broken(clear_shock(market, shock, book)))
+    def broken(steps: int, book: Inputs) -> set[Breakage]:
+        shock = shock_of(market, factor, sign * steps)
+        return set(_broken(market.clear(book, shock, market.shocked_day(shock))))
 
-    breakages = _member_breakages(inputs) if of_members else _account_breakages(inputs)
-    return list(_climb(test, list(breakages)))
+    def of_accounts(steps: int, wanted: Sequence[Breakage]) -> set[Breakage]:
+        return broken(steps, _alone(market.only({each.name for each in wanted})))
+
+    if len(market.accounts) <= ALL_CHECKED_UP_TO:
+        whole_book = cache(lambda steps: broken(steps, inputs))
+        return [
+            *_checked(of_accounts, accounts),
+            *_checked(lambda steps, _: whole_book(steps), members),
+        ]
+    breaking = {each: steps for each, steps in (accounts | members).items() if steps is not None}
+    ranked = sorted(
+        accounts.keys() & breaking, key=lambda e: (e.event != MISSES_CALL, breaking[e], e)
+    )
+    nearest = {each: breaking.pop(each) for each in ranked[:NEAREST_CHECKED]}
+    return [*_checked(of_accounts, nearest), *(Found(*each) for each in breaking.items())]
 
 
-def breaking_rows(inputs: Inputs, searched: Iterable[tuple[Job, Found]]) -> list[BreakingRow]:
+def breaking_rows(
+    inputs: Inputs, searched: Mapping[tuple[str, int], Iterable[Found]]
+) -> list[BreakingRow]:
+    """`searched` is by factor and sign."""
     moves = {
-        (breakage, job["factor"], job["sign"]): job["sign"] * steps * STEPS[job["factor"]]
-        for job, found in searched
+        (breakage, factor, sign): sign * steps * STEPS[factor]
+        for (factor, sign), found in searched.items()
         for breakage, steps in found
     }
     return [
@@ -93,8 +116,8 @@ def _account_breakages(inputs: Inputs) -> Iterator[Breakage]:
     """A house account is never called by itself, so it is measured against its own margin."""
     for account in sorted(inputs.scenario.accounts, key=lambda account: account.name):
         if any(account.positions.values()):
-            can_fail = account.cash is not None and account.origin == "customer"
-            yield Breakage("account", account.name, MISSES_CALL if can_fail else LOSES_MARGIN)
+            event = MISSES_CALL if account.can_miss_a_call else LOSES_MARGIN
+            yield Breakage("account", account.name, event)
 
 
 def _member_breakages(inputs: Inputs) -> Iterator[Breakage]:
@@ -104,17 +127,14 @@ def _member_breakages(inputs: Inputs) -> Iterator[Breakage]:
         yield from (Breakage(FUND, FUND, event) for event in (FUND_DRAWN, FUND_USED_UP))
 
 
-def _accounts_alone(inputs: Inputs, wanted: Sequence[Breakage]) -> Inputs:
-    """Only these accounts, under members who cannot fail and so cannot bring them down."""
-    names = {breakage.name for breakage in wanted}
-    accounts = tuple(account for account in inputs.scenario.accounts if account.name in names)
-    scenario = replace(inputs.scenario, accounts=accounts, members=())
-    return dataclasses.replace(inputs, scenario=scenario)
+def _alone(inputs: Inputs) -> Inputs:
+    """The accounts under members who cannot fail, and so cannot bring them down."""
+    return dataclasses.replace(inputs, scenario=replace(inputs.scenario, members=()))
 
 
 def _broken(cleared: Cleared) -> Iterator[Breakage]:
-    tables, membership = cleared.workflow.tables(), cleared.workflow.membership
-    initial = {r.account: r.initial_cents for r in tables["margin"].rows if r.cycle == OPENING}
+    workflow, membership = cleared.workflow, cleared.workflow.membership
+    initial = {r.account: r.initial_cents for r in workflow.records.margin if r.cycle == OPENING}
     for name, cents in initial.items():
         # Margin is net of option value, so it stands against the cash lost less the options left.
         options = membership.house.positions.option_value_cents(name)
@@ -122,19 +142,46 @@ def _broken(cleared: Cleared) -> Iterator[Breakage]:
             yield Breakage("account", name, MISSES_CALL)
         if cents + membership.house.cash_result_cents(name) + options < 0:
             yield Breakage("account", name, LOSES_MARGIN)
-    yield from (Breakage("member", row.member, DEFAULTS) for row in tables["defaults"].rows)
+    yield from (Breakage("member", row.member, DEFAULTS) for row in workflow.waterfall.defaults)
     for event, layers in ((FUND_DRAWN, FUND_LAYERS), (FUND_USED_UP, BEYOND_FUND_LAYERS)):
-        if any(row.amount_cents and row.layer in layers for row in tables["waterfall"].rows):
+        if any(row.amount_cents and row.layer in layers for row in workflow.waterfall.rows):
             yield Breakage(FUND, FUND, event)
 
 
-def _climb(test: _Test, standing: Sequence[Breakage]) -> Iterator[tuple[Breakage, int]]:
-    below = -1
-    for rung in LADDER:
-        if standing:
-            broken = test(rung, standing)
-            yield from _halve(test, [each for each in standing if each in broken], below, rung)
-            standing, below = [each for each in standing if each not in broken], rung
+def _checked(test: _Test, estimates: Mapping[Breakage, int | None]) -> Iterator[Found]:
+    """One that is estimated never to break is tried at the end of the ladder."""
+    groups = defaultdict(list)
+    for breakage, steps in estimates.items():
+        groups[_BEYOND if steps is None else steps].append(breakage)
+    for steps, wanted in groups.items():
+        early = test(steps - 1, wanted) if steps else set()
+        found = [
+            *_descend(test, [each for each in wanted if each in early], steps - 1, 1),
+            *_climb(test, [each for each in wanted if each not in early], steps - 1, 1),
+        ]
+        yield from (Found(*each) for each in found)
+
+
+def _descend(
+    test: _Test, broken: Sequence[Breakage], breaks: int, stride: int
+) -> Iterator[tuple[Breakage, int]]:
+    lower = breaks - stride
+    if lower < 0:
+        yield from _halve(test, broken, -1, breaks)
+    elif broken:
+        still = test(lower, broken)
+        yield from _halve(test, [each for each in broken if each not in still], lower, breaks)
+        yield from _descend(test, [each for each in broken if each in still], lower, 4 * stride)
+
+
+def _climb(
+    test: _Test, standing: Sequence[Breakage], holds: int, stride: int
+) -> Iterator[tuple[Breakage, int]]:
+    if standing and holds < LADDER[-1]:
+        higher = min(holds + stride, LADDER[-1])
+        broken = test(higher, standing)
+        yield from _halve(test, [each for each in standing if each in broken], holds, higher)
+        yield from _climb(test, [e for e in standing if e not in broken], higher, 2 * stride)
 
 
 def _halve(

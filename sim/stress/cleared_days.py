@@ -1,6 +1,6 @@
 """The margin workflow over days that are cleared and not traded, at prices known beforehand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from clearing.marks import Pricer
 from rulebook.contracts import Contract
 from rulebook.sessions import session
 from sim.clock import Steps
+from sim.cycles.settled import SettledDay
 from sim.cycles.workflow import MarginWorkflow
 from sim.scenario.inputs import Inputs
 
@@ -46,16 +47,17 @@ def pricer_of(inputs: Inputs, history: PriceHistory) -> Pricer:
 
 def clear_days(
     inputs: Inputs,
-    history: PriceHistory,
+    pricer: Pricer,
     *,
     rolls: Rolls | None = None,
-    shocked: float | None = None,
+    known: Sequence[SettledDay] = (),
+    collateral_haircut: Decimal = Decimal(0),
 ) -> Cleared:
-    """Clear the scenario's days. After the opening, volatility is `shocked` times as high."""
+    """Clear the scenario's days. The `collateral_haircut` comes after the opening."""
     scenario, calendar, days = inputs.scenario, inputs.catalogue.calendar(), inputs.trade_dates()
     prior_day = calendar.shift(days[0], -1)
     env = simpy.Environment(session(calendar, prior_day).close_ns)
-    house, pricer = ClearingHouse(inputs.catalogue), pricer_of(inputs, history)
+    house = ClearingHouse(inputs.catalogue)
     workflow = MarginWorkflow(
         env,
         house,
@@ -65,15 +67,14 @@ def clear_days(
         members=scenario.members,
         settings=scenario.clearing_house,
         margin=scenario.margin,
+        known=known,
     )
 
     cleared = Cleared(workflow, pricer, [])
 
     def steps() -> Steps:
         workflow.open(prior_day, days[-1])
-        if shocked is not None:
-            pricer.volatility_scale = shocked
-            workflow.keep_scan_ranges()
+        workflow.membership.cut_collateral(collateral_haircut)
         for day in days:
             workflow.begin_day(day)
             yield env.timeout(session(calendar, day).close_ns - env.now)
@@ -90,7 +91,7 @@ def _roll(
 ) -> None:
     """Trade out of each month and into the next, at the day's settlements and at no cost."""
     accounts = cleared.workflow.membership.accounts
-    takers = {row.account: row.taker for row in cleared.workflow.close_outs}
+    takers = {row.account: row.taker for row in cleared.workflow.records.close_outs}
     for account, bought in sorted(trades.items()):
         holder = account
         while holder in takers:

@@ -41,7 +41,7 @@ def other_choices(inputs: Inputs, trial: Trial) -> list[ChoiceOutcome]:
 
 
 def _outcome(choice: str, cleared: Cleared) -> ChoiceOutcome:
-    defaults = cleared.workflow.tables()["defaults"].rows
+    defaults = cleared.workflow.waterfall.defaults
     return ChoiceOutcome(
         choice,
         sorted(failure.name for failure in failures_of(cleared)),

@@ -14,14 +14,23 @@ from clearing.margin.request import MarginRequest
 from clearing.waterfall import Layer
 from rulebook.clock import from_ns
 from rulebook.rounding import dollars, to_cents
-from sim.cycles.deadlines import OPENING
 from sim.cycles.workflow import TypedRows
-from sim.scenario.participants import Funded
+from sim.scenario.participants import AccountSpec, HouseSettings
 from sim.stress.book import books_of
 from sim.stress.cleared_days import pricer_of
 from sim.stress.close_out_choice import ChoiceOutcome, other_choices
+from sim.stress.cycles import posted_cents
+from sim.stress.firm import MemberOutcome
 from sim.stress.modes import Stressed
-from sim.stress.outcome import BEYOND_FUND_LAYERS, FUND_LAYERS, CaseOutcome, CoverRow, NeedRow
+from sim.stress.outcome import (
+    BEYOND_FUND_LAYERS,
+    FUND_LAYERS,
+    CaseOutcome,
+    CoverRow,
+    NeedRow,
+    cover_rows,
+    need_rows,
+)
 
 
 class _AccountRow(NamedTuple):
@@ -35,6 +44,8 @@ class _AccountRow(NamedTuple):
     shortfall_cents: int | None
     case: str
     cases_closed_out: int
+    posted_cents: int
+    new_cash_cents: int
 
 
 class _CaseRow(NamedTuple):
@@ -49,6 +60,10 @@ class _CaseRow(NamedTuple):
     fund_used_cents: int
     beyond_fund_cents: int
     cover_two_cents: int
+    new_cash_cents: int
+    new_cash_by_ns: int | None
+    title: str
+    shock: str | None
 
 
 class _CaseAccountRow(NamedTuple):
@@ -60,6 +75,7 @@ class _CaseAccountRow(NamedTuple):
     calls: int
     closed_out: bool
     cash_result_cents: int
+    new_cash_cents: int
 
 
 class _PriceRow(NamedTuple):
@@ -78,7 +94,7 @@ class MissedCall(Struct, frozen=True):
 
 
 class FundFigures(Struct, frozen=True, kw_only=True):
-    """`holds` is None where no member can default."""
+    """`holds` is None where no member can default. It is `described` if any of it was stated."""
 
     size: Decimal
     contribution: Decimal
@@ -86,6 +102,7 @@ class FundFigures(Struct, frozen=True, kw_only=True):
     used: Decimal
     beyond: Decimal
     holds: bool | None
+    described: bool
 
 
 class CoverTwoFigures(Struct, frozen=True, kw_only=True):
@@ -97,7 +114,7 @@ class CoverTwoFigures(Struct, frozen=True, kw_only=True):
 
 
 class StressFigures(Struct, frozen=True, kw_only=True):
-    """The peak need and Cover 2 are the largest of any case. The rest are of the worst case."""
+    """Cash and Cover 2 are the largest of any case. The rest are of the worst case."""
 
     start: date
     end: date
@@ -106,6 +123,10 @@ class StressFigures(Struct, frozen=True, kw_only=True):
     peak_cash_need: Decimal
     needed_by: datetime.datetime
     peak_case: str
+    posted: Decimal
+    new_cash: Decimal
+    new_cash_by: datetime.datetime | None
+    new_cash_case: str
     case_count: int
     worst_case: str
     calls: int
@@ -121,7 +142,7 @@ class StressFigures(Struct, frozen=True, kw_only=True):
 
 
 def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
-    """The first three cover every case. The workflow's and the rest are of the worst one."""
+    """The first four cover every case. The workflow's and the rest are of the worst one."""
     trial = stressed.trial
     by_account = [
         _CaseAccountRow(
@@ -133,16 +154,23 @@ def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
             a.calls,
             a.closed_out,
             a.cash_result_cents,
+            a.new_cash_cents,
         )
         for case, outcome in stressed.cases.items()
         for a in outcome.accounts
     ]
+    by_member = [
+        row._replace(case=case)
+        for case, outcome in stressed.cases.items()
+        for row in outcome.members
+    ]
     return {
         "accounts": TypedRows(_AccountRow, list(_accounts(stressed, by_account))),
-        "cases": TypedRows(_CaseRow, [_case(*case) for case in stressed.cases.items()]),
+        "cases": TypedRows(_CaseRow, [_case(stressed, case) for case in stressed.cases]),
         "case_accounts": TypedRows(_CaseAccountRow, by_account),
-        "cash_needs": TypedRows(NeedRow, trial.needs),
-        "cover_two": TypedRows(CoverRow, trial.covers),
+        "case_members": TypedRows(MemberOutcome, by_member),
+        "cash_needs": TypedRows(NeedRow, list(need_rows(stressed.inputs, trial.cycles))),
+        "cover_two": TypedRows(CoverRow, list(cover_rows(trial.cycles))),
         "settlements": TypedRows(_PriceRow, list(_prices(stressed))),
         **trial.cleared.workflow.tables(),
         **stressed.tables,
@@ -153,6 +181,8 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
     cases, worst, accounts = stressed.cases, stressed.trial.outcome, tables["accounts"].rows
     neediest = max(cases, key=lambda case: cases[case].peak_need_cents)
     widest = max(cases, key=lambda case: cases[case].cover_two.cover_two_cents)
+    dearest = max(cases, key=lambda case: cases[case].new_cash_cents)
+    new_cash_by_ns = cases[dearest].new_cash_by_ns
     cover, fund = cases[widest].cover_two, _fund(stressed)
     return StressFigures(
         start=stressed.inputs.scenario.start,
@@ -162,6 +192,10 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
         peak_cash_need=dollars(cases[neediest].peak_need_cents),
         needed_by=from_ns(cases[neediest].needed_by_ns),
         peak_case=neediest,
+        posted=dollars(sum(row.posted_cents for row in accounts)),
+        new_cash=dollars(cases[dearest].new_cash_cents),
+        new_cash_by=None if new_cash_by_ns is None else from_ns(new_cash_by_ns),
+        new_cash_case=dearest,
         case_count=len(cases),
         worst_case=stressed.worst,
         calls=worst.calls,
@@ -210,6 +244,7 @@ def _fund(stressed: Stressed) -> FundFigures:
         used=dollars(_fund_used_cents(worst)),
         beyond=dollars(beyond),
         holds=not beyond if can_default else None,
+        described=bool(deposits) or contribution != to_cents(HouseSettings().contribution),
     )
 
 
@@ -218,7 +253,8 @@ def _fund_used_cents(outcome: CaseOutcome) -> int:
     return drawn - outcome.paid_cents(BEYOND_FUND_LAYERS)
 
 
-def _case(name: str, outcome: CaseOutcome) -> _CaseRow:
+def _case(stressed: Stressed, name: str) -> _CaseRow:
+    outcome, shock = stressed.cases[name], stressed.shocks.get(name)
     return _CaseRow(
         case=name,
         peak_cash_need_cents=outcome.peak_need_cents,
@@ -231,6 +267,10 @@ def _case(name: str, outcome: CaseOutcome) -> _CaseRow:
         fund_used_cents=_fund_used_cents(outcome),
         beyond_fund_cents=outcome.paid_cents(BEYOND_FUND_LAYERS),
         cover_two_cents=outcome.cover_two.cover_two_cents,
+        new_cash_cents=outcome.new_cash_cents,
+        new_cash_by_ns=outcome.new_cash_by_ns,
+        title=shock.title if shock else name,
+        shock=shock.text if shock else None,
     )
 
 
@@ -239,32 +279,33 @@ def _accounts(stressed: Stressed, by_account: list[_CaseAccountRow]) -> Iterator
     rows: dict[str, list[_CaseAccountRow]] = {}
     for row in by_account:
         rows.setdefault(row.account, []).append(row)
-    specs = {account.name: account for account in stressed.inputs.scenario.accounts}
-    for margin in stressed.trial.cleared.workflow.tables()["margin"].rows:
-        if margin.cycle == OPENING:
-            own = rows[margin.account]
-            peak = max(own, key=lambda row: row.peak_cash_need_cents)
-            funds = _funds_cents(specs.get(margin.account))
-            yield _AccountRow(
-                margin.account,
-                margin.member,
-                margin.maintenance_cents,
-                margin.initial_cents,
-                funds,
-                peak.peak_cash_need_cents,
-                peak.needed_by_ns,
-                None if funds is None else max(0, peak.peak_cash_need_cents - funds),
-                peak.case,
-                sum(row.closed_out for row in own),
-            )
+    scenario = stressed.inputs.scenario
+    specs = {account.name: account for account in scenario.accounts}
+    for name, opening in stressed.trial.cycles[0].accounts.items():
+        own, spec = rows[name], specs.get(name) or AccountSpec(name=name)
+        peak = max(own, key=lambda row: (row.peak_cash_need_cents, row.new_cash_cents))
+        funds = _funds_cents(spec, scenario.clearing_house)
+        yield _AccountRow(
+            name,
+            opening.member,
+            opening.maintenance_cents,
+            opening.initial_cents,
+            funds,
+            peak.peak_cash_need_cents,
+            peak.needed_by_ns,
+            None if funds is None else max(0, peak.peak_cash_need_cents - funds),
+            peak.case,
+            sum(row.closed_out for row in own),
+            posted_cents(spec, opening.initial_cents),
+            max(row.new_cash_cents for row in own),
+        )
 
 
-def _funds_cents(party: Funded | None) -> int | None:
-    """Cash, collateral after haircuts, and the credit line."""
-    if party is None or party.cash is None:
+def _funds_cents(account: AccountSpec, settings: HouseSettings) -> int | None:
+    """Cash, collateral after haircuts, the credit line and liquidity."""
+    if account.cash is None:
         return None
-    collateral = sum(to_cents(each.value * (1 - each.haircut)) for each in party.collateral)
-    return to_cents(party.cash) + collateral + to_cents(party.credit_line)
+    return account.lodged_cents + to_cents(account.credit_line) + settings.liquidity_cents(account)
 
 
 def _prices(stressed: Stressed) -> Iterator[_PriceRow]:
@@ -273,7 +314,7 @@ def _prices(stressed: Stressed) -> Iterator[_PriceRow]:
     days = [inputs.catalogue.calendar().shift(inputs.scenario.start, -1), *inputs.trade_dates()]
     held: dict[date, set[str]] = {day: set() for day in days}
     held[days[0]] = {contract.symbol for book in books_of(inputs).values() for contract in book}
-    for row in held_on.workflow.tables()["positions"].rows:
+    for row in held_on.workflow.membership.house.position_rows:
         held[row.date].add(row.symbol)
     opening = pricer_of(inputs, held_on.pricer.history)
     for eve, day in pairwise([days[0], *days]):

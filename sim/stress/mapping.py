@@ -26,7 +26,7 @@ from sim.prices.settlements import SettlementPrices
 from sim.scenario.inputs import Inputs
 from sim.scenario.plan import Plan
 from sim.stress.book import Books, books_of, contracts_held, cut, for_each, holding, prices_at
-from sim.stress.cleared_days import Cleared, clear_days
+from sim.stress.cleared_days import Cleared, clear_days, pricer_of
 
 # What stands for one lot of a position, from each close at which that changes.
 _Schedule = dict[date, HeldAs]
@@ -65,7 +65,8 @@ class MappedBook:
         self.inputs = holding(window, self._trades.pop(self._closes[0], {}))
 
     def clear(self, inputs: Inputs) -> Cleared:
-        return clear_days(inputs, branch(self._prices.history), rolls=self._trades)
+        pricer = pricer_of(inputs, branch(self._prices.history))
+        return clear_days(inputs, pricer, rolls=self._trades)
 
     def rows(self) -> list[MappingRow]:
         rows = set()

@@ -1,8 +1,8 @@
-"""The three ways to move prices: a window of history, shocks, and random paths."""
+"""What any stress comes to, and two ways to move prices: a window of history, and random paths."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
@@ -10,15 +10,14 @@ from rulebook.errors import InputError, InputWarning
 from sim.cycles.workflow import TypedRows
 from sim.run.simulation import Progress
 from sim.scenario.inputs import Inputs
-from sim.stress import breaking, intervals
+from sim.stress import intervals
 from sim.stress.base_market import BaseMarket
 from sim.stress.book import AsOf
-from sim.stress.breaking import STEPS
 from sim.stress.cleared_days import RollRow
 from sim.stress.mapping import MappingRow
-from sim.stress.outcome import CaseOutcome, Trial, try_prices
+from sim.stress.outcome import CaseOutcome, Trial
 from sim.stress.paths import RandomPaths
-from sim.stress.shocks import STANDARD_GRID, Shock, clear_shock, read_shocks, shock_name
+from sim.stress.shocks import Shock
 from sim.stress.subject import Subject
 from sim.stress.sweeping import Sweeping
 from sim.stress.window import through_window
@@ -30,6 +29,7 @@ class Stressed:
     """`cases` has every outcome by name, and `trial` is the `worst` of them in full.
 
     `tables` are the mode's own. `path_basis` says where the sizes of random moves came from.
+    `shocks` are by case, and `remarks` say what the choice of past days had to assume.
     """
 
     mode: str
@@ -41,6 +41,8 @@ class Stressed:
     tables: dict[str, TypedRows]
     is_standard_grid: bool = False
     path_basis: str = ""
+    shocks: dict[str, Shock] = field(default_factory=dict)
+    remarks: Sequence[str] = ()
 
 
 class _FailedPath(NamedTuple):
@@ -100,53 +102,6 @@ def _require_cover(inputs: Inputs, days: Sequence[date]) -> None:
             )
 
 
-def shocks(
-    subject: Subject, given: date | None, named: Sequence[str], sweeping: Sweeping
-) -> Stressed:
-    wanted = read_shocks(named or STANDARD_GRID, subject.inputs.catalogue)
-    as_of = subject.as_of(given)
-    market = BaseMarket(subject.inputs, as_of.day, 1)
-    market.read_changes()
-    _warn_of_idle_moves(market, wanted if named else [])
-
-    def trial(shock: Shock) -> Trial:
-        return try_prices(market.inputs, lambda each: clear_shock(market, shock, each))
-
-    outcomes: dict[Shock, CaseOutcome] = {}
-    for done, shock in enumerate(wanted):
-        sweeping.progress(done / len(wanted), "Shocks")
-        outcomes[shock] = trial(shock).outcome
-    worst = max(outcomes, key=lambda shock: outcomes[shock].severity)
-    points = [] if named else _breaking_points(subject, market, sweeping)
-    return Stressed(
-        mode="shocks",
-        inputs=market.inputs,
-        as_of=as_of,
-        cases={shock_name(shock): outcome for shock, outcome in outcomes.items()},
-        worst=shock_name(worst),
-        trial=trial(worst),
-        is_standard_grid=not named,
-        tables={"breaking_points": TypedRows(breaking.BreakingRow, points)},
-    )
-
-
-def _breaking_points(
-    subject: Subject, market: BaseMarket, sweeping: Sweeping
-) -> list[breaking.BreakingRow]:
-    jobs, noun = breaking.searches(market.inputs), "searches for breaking points"
-    swept = sweeping.run(subject, market, breaking.search, jobs, breaking.Found, noun)
-    if errors := [_cause(each.error) for each in swept if each.error]:
-        raise InputError(f"the search for breaking points failed: {errors[0]}")
-    return breaking.breaking_rows(market.inputs, ((each.job, each.result or []) for each in swept))
-
-
-def _warn_of_idle_moves(market: BaseMarket, named: Sequence[Shock]) -> None:
-    moved = {"volatility", *STEPS, *(base.commodity.code for base in market.prices)}
-    if idle := sorted({move.factor for shock in named for move in shock} - moved):
-        text = f"no position depends on {', '.join(idle)}, so that shock moves nothing"
-        warnings.warn(text, InputWarning, stacklevel=1)
-
-
 def paths(
     subject: Subject, given: date | None, count: int, days: int, sweeping: Sweeping
 ) -> Stressed:
@@ -155,11 +110,11 @@ def paths(
     inputs, random, jobs = market.inputs, RandomPaths(market), grid(path=range(1, count + 1))
     swept = sweeping.run(subject, market, random.outcome, jobs, CaseOutcome, "paths")
     done = {each.job["path"]: each.result for each in swept if each.result is not None}
-    failed = [_FailedPath(each.job["path"], _cause(each.error)) for each in swept if each.error]
+    failed = [_FailedPath(each.job["path"], cause_of(each.error)) for each in swept if each.error]
     _report_failures(failed, count)
     worst = max(done, key=lambda path: done[path].severity)
     outcomes, scenario = list(done.values()), inputs.scenario
-    customers = [a.name for a in scenario.accounts if a.cash is not None and a.origin != "house"]
+    customers = [a.name for a in scenario.accounts if a.can_miss_a_call]
     members = [member.name for member in scenario.members if member.cash is not None]
     chances = intervals.chance_rows(outcomes, sorted(customers), sorted(members))
     return Stressed(
@@ -178,7 +133,7 @@ def paths(
     )
 
 
-def _cause(error: str) -> str:
+def cause_of(error: str) -> str:
     return error.removeprefix("InputError: ")
 
 

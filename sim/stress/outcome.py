@@ -1,8 +1,9 @@
 """What one set of prices does: the cash needed, who fails, who pays, and Cover 2."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,10 +11,12 @@ from msgspec import Struct
 
 from clearing.cover_two import StressLoss, cover_two
 from clearing.waterfall import Layer, haircut_outside
-from sim.cycles.deadlines import CLOSING, END_OF_DAY, OPENING, due_ns
+from sim.cycles.deadlines import END_OF_DAY, OPENING
 from sim.scenario.inputs import Inputs
 from sim.stress.book import all_without_limit
 from sim.stress.cleared_days import Cleared
+from sim.stress.cycles import Cycle, Standing, cycles_of, money_after_shock
+from sim.stress.firm import MemberOutcome, member_outcomes
 
 FUND_LAYERS = tuple(Layer)[tuple(Layer).index(Layer.HOUSE_CONTRIBUTION) :]
 BEYOND_FUND_LAYERS = tuple(Layer)[tuple(Layer).index(Layer.ASSESSMENTS) :]
@@ -52,6 +55,8 @@ class AccountOutcome(Struct, frozen=True):
     calls: int
     closed_out: bool
     cash_result_cents: int
+    new_cash_cents: int
+    new_cash_by_ns: int | None
 
 
 class Failure(Struct, frozen=True):
@@ -80,6 +85,16 @@ class CaseOutcome(Struct, frozen=True):
     cover_two: CoverRow
     unpaid_assessments_cents: int
     haircut_outside_book_cents: int
+    members: list[MemberOutcome]
+
+    @property
+    def new_cash_cents(self) -> int:
+        return sum(each.new_cash_cents for each in self.accounts)
+
+    @property
+    def new_cash_by_ns(self) -> int | None:
+        """When the last of it is due."""
+        return max(filter(None, (each.new_cash_by_ns for each in self.accounts)), default=None)
 
     def failed(self, level: str) -> list[str]:
         return [failure.name for failure in self.failures if failure.level == level]
@@ -100,40 +115,55 @@ class CaseOutcome(Struct, frozen=True):
 
 
 class Trial(NamedTuple):
-    """`cleared` is the run with the funds as stated, and in `held_on` nobody fails."""
+    """`cleared` has the funds as stated. In the `cycles` of `held_on`, nobody has failed."""
 
     outcome: CaseOutcome
     cleared: Cleared
     held_on: Cleared
-    needs: list[NeedRow]
-    covers: list[CoverRow]
+    cycles: list[Cycle]
     clear: Callable[[Inputs], Cleared]
 
 
-def try_prices(inputs: Inputs, clear: Callable[[Inputs], Cleared]) -> Trial:
+def try_prices(
+    inputs: Inputs, clear: Callable[[Inputs], Cleared], collateral_haircut: Decimal = Decimal(0)
+) -> Trial:
     """Clear with the stated funds. A failure hides later needs, so then clear again without."""
-    cleared = clear(inputs)
-    tables = {name: table.rows for name, table in cleared.workflow.tables().items()}
-    membership, failures = cleared.workflow.membership, failures_of(cleared)
-    held_on = clear(all_without_limit(inputs)) if failures else cleared
-    needs, covers = list(_needs(inputs, held_on)), list(_covers(held_on))
+    held_on = cleared = clear(inputs)
+    cycles_held_on = cycles = cycles_of(cleared.workflow.records)
+    if any(failure.time_ns <= cycles[-1].time_ns for failure in failures_of(cleared)):
+        held_on = clear(all_without_limit(inputs))
+        cycles_held_on = cycles_of(held_on.workflow.records)
+    outcome = outcome_of(inputs, cleared, cycles, cycles_held_on, collateral_haircut)
+    return Trial(outcome, cleared, held_on, cycles_held_on, clear)
+
+
+def outcome_of(
+    inputs: Inputs,
+    cleared: Cleared,
+    cycles: Sequence[Cycle],
+    held_on: Sequence[Cycle],
+    collateral_haircut: Decimal,
+) -> CaseOutcome:
+    """The cycles have every account, although `cleared` may lack those that were not called."""
+    workflow, waterfall = cleared.workflow, cleared.workflow.waterfall
+    money = money_after_shock(inputs.scenario.accounts, cycles[0], collateral_haircut)
     layers = dict.fromkeys((layer.value for layer in Layer), 0)
-    for row in tables["waterfall"]:
+    for row in waterfall.rows:
         layers[row.layer] += row.amount_cents
-    unpaid = sum(row.passed_on_cents for row in tables["defaults"])
+    unpaid = sum(row.passed_on_cents for row in waterfall.defaults)
     layers[Layer.ASSESSMENTS] -= unpaid
-    outcome = CaseOutcome(
-        list(_accounts(cleared, needs, Counter(call.account for call in tables["calls"]))),
-        *_peak_of_all(needs),
-        calls=len(tables["calls"]),
-        failures=failures,
-        default_loss_cents=sum(row.loss_cents - row.passed_on_cents for row in tables["defaults"]),
+    return CaseOutcome(
+        list(_accounts(inputs, cleared, held_on, money)),
+        *_peak_of_all(inputs, held_on),
+        calls=len(workflow.calls),
+        failures=failures_of(cleared),
+        default_loss_cents=sum(row.loss_cents for row in waterfall.defaults) - unpaid,
         layers_cents=layers,
-        cover_two=max(covers, key=lambda row: row.cover_two_cents),
+        cover_two=max(cover_rows(held_on), key=lambda row: row.cover_two_cents),
         unpaid_assessments_cents=unpaid,
-        haircut_outside_book_cents=haircut_outside(tables["waterfall"], membership.accounts),
+        haircut_outside_book_cents=haircut_outside(waterfall.rows, workflow.membership.accounts),
+        members=member_outcomes(inputs, cycles, money, workflow),
     )
-    return Trial(outcome, cleared, held_on, needs, covers, clear)
 
 
 def failures_of(cleared: Cleared) -> list[Failure]:
@@ -145,88 +175,80 @@ def failures_of(cleared: Cleared) -> list[Failure]:
             "member" if row.account in membership.members else "customer",
             row.amount_cents,
         )
-        for row in cleared.workflow.tables()["timeline"].rows
+        for row in cleared.workflow.records.timeline
         if row.event == "miss"
     ]
     failures.sort(key=lambda failure: (failure.time_ns, -failure.unpaid_cents))
     return failures
 
 
-def _needs(inputs: Inputs, cleared: Cleared) -> Iterator[NeedRow]:
-    tables = cleared.workflow.tables()
-    settings, calendar = inputs.scenario.clearing_house, inputs.catalogue.calendar()
-    for balance, margin in zip(tables["balances"].rows, tables["margin"].rows, strict=True):
-        if balance.cycle != CLOSING:
+def need_rows(inputs: Inputs, cycles: Sequence[Cycle]) -> Iterator[NeedRow]:
+    for cycle in cycles:
+        deadlines = cycle.deadlines_ns(inputs)
+        for name, each in cycle.accounts.items():
             yield NeedRow(
-                balance.date,
-                balance.time_ns,
-                balance.cycle,
-                due_ns(
-                    settings,
-                    calendar,
-                    balance.cycle,
-                    balance.date,
-                    balance.time_ns,
-                    is_member=margin.origin == "house",
-                ),
-                balance.account,
-                margin.initial_cents,
-                balance.result_cents,
-                balance.cash_need_cents,
-                balance.cash_result_cents,
+                cycle.date,
+                cycle.time_ns,
+                cycle.name,
+                deadlines[each.is_house],
+                name,
+                each.initial_cents,
+                each.result_cents,
+                _need_cents(each),
+                each.cash_result_cents,
             )
 
 
+def cover_rows(cycles: Sequence[Cycle]) -> Iterator[CoverRow]:
+    """Margin is net of option value, so it stands against the cash lost less the options left."""
+    for eve, close in pairwise(each for each in cycles if each.name in (OPENING, END_OF_DAY)):
+        exposures = [StressLoss(m, True, cents, 0) for m, cents in eve.house_margins_cents.items()]
+        for name, before in eve.accounts.items():
+            now = close.accounts[name]
+            loss = before.cash_result_cents - now.cash_result_cents - now.option_value_cents
+            margin = 0 if before.is_house else before.maintenance_cents
+            exposures.append(StressLoss(before.member, before.is_house, margin, loss))
+        cover = cover_two(exposures)
+        first, second = (*cover.members, None, None)[:2]
+        yield CoverRow(close.date, cover.loss_cents, first, second)
+
+
+def _need_cents(standing: Standing) -> int:
+    return max(0, standing.initial_cents - standing.cash_result_cents)
+
+
 def _accounts(
-    cleared: Cleared, needs: Sequence[NeedRow], calls: Counter[str]
+    inputs: Inputs, cleared: Cleared, cycles: Sequence[Cycle], money: Mapping[str, int]
 ) -> Iterator[AccountOutcome]:
-    rows: dict[str, list[NeedRow]] = defaultdict(list)
-    for row in needs:
-        rows[row.account].append(row)
-    for name, own in rows.items():
-        peak = max(own, key=lambda row: row.cash_need_cents)
-        failed = cleared.workflow.membership.accounts[name].failed
-        result, cash_result = own[-1].result_cents, own[-1].cash_result_cents
+    """New cash is what an account would be called for, if it met every call."""
+    calls = Counter(call.party.name for call in cleared.workflow.calls)
+    failed = {name for name, each in cleared.workflow.membership.accounts.items() if each.failed}
+    deadlines = [cycle.deadlines_ns(inputs) for cycle in cycles]
+    for name in cycles[0].accounts:
+        peak, peak_ns, new, new_ns = -1, 0, 0, None
+        for cycle, due_ns in zip(cycles, deadlines, strict=True):
+            now = cycle.accounts[name]
+            if _need_cents(now) > peak:
+                peak, peak_ns = _need_cents(now), due_ns[now.is_house]
+            equity = money.get(name, 0) + new + now.cash_result_cents
+            if equity < now.maintenance_cents and cycle.name != OPENING:
+                new, new_ns = new + now.initial_cents - equity, due_ns[now.is_house]
         yield AccountOutcome(
-            name, peak.cash_need_cents, peak.due_ns, result, calls[name], failed, cash_result
+            name,
+            peak,
+            peak_ns,
+            now.result_cents,
+            calls[name],
+            name in failed,
+            now.cash_result_cents,
+            new,
+            new_ns,
         )
 
 
-def _peak_of_all(needs: Sequence[NeedRow]) -> tuple[int, int]:
+def _peak_of_all(inputs: Inputs, cycles: Sequence[Cycle]) -> tuple[int, int]:
     """One account's gains are not another's cash, so needs are added and never netted."""
-    cycles: dict[tuple[int, str], list[NeedRow]] = defaultdict(list)
-    for row in needs:
-        cycles[row.time_ns, row.cycle].append(row)
-    peak = max(cycles.values(), key=lambda rows: sum(row.cash_need_cents for row in rows))
-    return sum(row.cash_need_cents for row in peak), min(row.due_ns for row in peak)
-
-
-def _covers(cleared: Cleared) -> Iterator[CoverRow]:
-    """Margin is net of option value, so it stands against the cash lost less the options left."""
-    tables, closes = cleared.workflow.tables(), (OPENING, END_OF_DAY)
-
-    def by_close(table: str, key: str, value: str) -> dict[tuple[date, str], int]:
-        rows = (row for row in tables[table].rows if row.cycle in closes)
-        return {(row.date, getattr(row, key)): getattr(row, value) for row in rows}
-
-    results = by_close("balances", "account", "cash_result_cents")
-    options = by_close("balances", "account", "option_value_cents")
-    margins = by_close("margin", "account", "maintenance_cents")
-    house_margins = by_close("members", "member", "house_margin_cents")
-    membership = cleared.workflow.membership
-    for eve, day in pairwise(sorted({day for day, _ in results})):
-        losses = {
-            name: results[eve, name] - results[day, name] - options[day, name]
-            for name in membership.accounts
-        }
-        exposures = []
-        for name, member in membership.members.items():
-            own_loss = sum(losses[account.name] for account in member.house_accounts)
-            exposures.append(StressLoss(name, True, house_margins[eve, name], own_loss))
-            exposures += [
-                StressLoss(name, False, margins[eve, account.name], losses[account.name])
-                for account in member.customers
-            ]
-        cover = cover_two(exposures)
-        first, second = (*cover.members, None, None)[:2]
-        yield CoverRow(day, cover.loss_cents, first, second)
+    totals = [sum(map(_need_cents, cycle.accounts.values())) for cycle in cycles]
+    peak = cycles[totals.index(max(totals))]
+    deadlines = peak.deadlines_ns(inputs)
+    return max(totals), min(deadlines[each.is_house] for each in peak.accounts.values())

@@ -10,7 +10,7 @@ from clearing.volatility import Volatilities
 from sim.prices.daily_paths import DAYS_A_YEAR
 from sim.randomness import Floats, stream
 from sim.stress.base_market import BaseMarket
-from sim.stress.cleared_days import clear_days
+from sim.stress.cleared_days import clear_days, pricer_of
 from sim.stress.outcome import CaseOutcome, Trial, try_prices
 
 DEGREES_OF_FREEDOM = 4
@@ -38,7 +38,9 @@ class RandomPaths:
 
     def trial(self, market: BaseMarket, path: int) -> Trial:
         moves = self.moves(path)
-        return try_prices(market.inputs, lambda each: clear_days(each, market.moved(moves)))
+        return try_prices(
+            market.inputs, lambda each: clear_days(each, pricer_of(each, market.moved(moves)))
+        )
 
     def outcome(self, market: BaseMarket, path: int) -> CaseOutcome:
         return self.trial(market, path).outcome

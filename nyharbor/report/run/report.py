@@ -42,7 +42,7 @@ _GRAVE = (
     "auction",
     "customer_loss",
 )
-_ROUTINE = ("credit", "cycle")
+_ROUTINE = ("credit", "liquidity", "cycle")
 
 
 class _TimelineEntry(NamedTuple):

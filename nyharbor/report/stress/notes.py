@@ -15,7 +15,7 @@ from sim.scenario.participants import HouseSettings
 from sim.scenario.schema import Scenario
 from sim.stress.backtesting import Backtested
 from sim.stress.book import AsOf, contracts_held
-from sim.stress.breaking import LADDER, STEPS
+from sim.stress.estimates import LADDER, STEPS
 from sim.stress.figures import margin_basis
 from sim.stress.modes import Stressed
 from sim.stress.paths import DEGREES_OF_FREEDOM
