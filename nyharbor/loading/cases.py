@@ -5,10 +5,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from hashlib import sha256
 from typing import Any
 
-import cloudpickle
 import msgspec
 
 from clearing.margin.model import MarginModel
@@ -16,7 +14,7 @@ from nyharbor.loading.inputs import Loaded, Request, load
 from rulebook.errors import InputError
 from sim.run.simulation import check
 from sim.scenario.inputs import Inputs
-from sim.sweep.parcel import module_hashes
+from sim.sweep.parcel import module_hashes, object_hash
 from sim.sweep.store import fingerprint
 
 MOST_CASES = 64
@@ -123,7 +121,7 @@ def _imported(inputs: Inputs, trader_specs: list[str]) -> dict[str, str]:
 
 def _object_hash(value: object) -> str:
     with _copying(value):
-        return sha256(cloudpickle.dumps(value)).hexdigest()
+        return object_hash(value)
 
 
 @contextmanager

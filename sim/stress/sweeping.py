@@ -1,19 +1,16 @@
 """Runs a stress's many jobs as a sweep that can be resumed."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
-
-import cloudpickle
 
 from clearing.margin.model import is_builtin
 from sim.run.simulation import Progress
 from sim.stress.base_market import BaseMarket
 from sim.stress.packing import task_on
 from sim.stress.subject import Subject
-from sim.sweep.parcel import module_hashes
+from sim.sweep.parcel import module_hashes, object_hash
 from sim.sweep.runner import Job, JobOutcome, sweep
 from sim.sweep.store import fingerprint
 
@@ -69,5 +66,5 @@ def _identity(subject: Subject, market: BaseMarket, work: str) -> dict[str, obje
         "files": subject.hashes,
         "modules": module_hashes([inputs.model, inputs.traders], specs),
         "prices": [(base.key, base.price) for base in market.prices],
-        "model": None if is_named else hashlib.sha256(cloudpickle.dumps(inputs.model)).hexdigest(),
+        "model": None if is_named else object_hash(inputs.model),
     }

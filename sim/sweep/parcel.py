@@ -3,6 +3,7 @@
 import hashlib
 import io
 import pickle
+import re
 import sys
 from collections.abc import Iterable
 from importlib.machinery import ModuleSpec, SourceFileLoader
@@ -13,6 +14,8 @@ from typing import Any, ClassVar, NamedTuple
 import cloudpickle
 
 from sim.sweep.own_modules import OwnModule, imports_of, imports_of_file, own_modules
+
+_MARK = re.compile("[0-9a-f]{32}")
 
 
 class Parcel(NamedTuple):
@@ -33,6 +36,13 @@ def pack(value: object) -> Parcel:
     return Parcel(pickler.pickled, own_modules(pickler.names, pickler.scripts))
 
 
+def object_hash(value: object) -> str:
+    """The SHA-256 of a value, and of its classes if they are a script's."""
+    with io.BytesIO() as file:
+        _SteadyPickler(file).dump(value)
+        return hashlib.sha256(file.getvalue()).hexdigest()
+
+
 def module_hashes(value: object, specs: Iterable[str]) -> dict[str, str]:
     """The SHA-256 of each own module that the value needs, or that a FILE.py:Class imports.
 
@@ -43,6 +53,18 @@ def module_hashes(value: object, specs: Iterable[str]) -> dict[str, str]:
     names = pickler.names.union(*map(imports_of_file, scripts))
     modules = own_modules(names, pickler.scripts.union(scripts))
     return {name: hashlib.sha256(module.source).hexdigest() for name, module in modules.items()}
+
+
+class _SteadyPickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Leaves out the mark that cloudpickle gives a copied class, which is new in each process."""
+
+    def reducer_override(self, value: object) -> Any:
+        reduced = super().reducer_override(value)
+        if reduced is NotImplemented or not isinstance(value, type):
+            return reduced
+        build, parts, *rest = reduced
+        kept = (part for part in parts if not (isinstance(part, str) and _MARK.fullmatch(part)))
+        return build, tuple(kept), *rest
 
 
 class _NotingPickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -76,6 +76,19 @@ def test_only_what_is_imported_travels_and_it_runs_without_the_files(desk, tmp_p
     assert printed.decode().strip() == "[1, 2, 3, 4]"
 
 
+def test_a_script_s_object_has_one_hash_until_it_is_changed():
+    script = """
+from sim.sweep.parcel import object_hash
+class Mine:
+    def lots(self): return {}
+print(object_hash(Mine()))
+"""
+    first, again, changed = (
+        subprocess.check_output([sys.executable, "-c", script.format(lots)]) for lots in (1, 1, 2)
+    )
+    assert first == again != changed
+
+
 MODEL = {
     "flat.py": """
 from constant import DOLLARS
