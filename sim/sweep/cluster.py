@@ -4,6 +4,7 @@ Calls travel as text for `eval`, and replies as JSON. A pickled function could n
 another Python, or by a scheduler or worker that lacks our nyharbor.
 """
 
+import logging
 import threading
 import time
 import uuid
@@ -88,8 +89,7 @@ class _ClusterSweep:
             with suppress(Exception):
                 self._client.cancel(list(self._sent))
             self._tell_workers(_STOP, _CLOSE_SECONDS)
-        with suppress(Exception):
-            self._client.close(timeout=_CLOSE_SECONDS)
+        _disconnect(self._client)
 
     def _submit(self, kind: str, *call: object) -> Any:
         try:
@@ -205,9 +205,19 @@ def _connect(address: str) -> Any:
             if client.nthreads(callback_timeout=CLUSTER_WAIT_SECONDS):
                 return client
             time.sleep(_LOOK_SECONDS)
-    with suppress(OSError):
-        client.close(timeout=_CLOSE_SECONDS)
+    _disconnect(client)
     raise InputError(f"the Dask scheduler at {address!r} has no workers; start one")
+
+
+def _disconnect(client: Any) -> None:
+    """Dask logs a traceback if it is closed while it looks for a scheduler that has gone."""
+    log = logging.getLogger("distributed.client")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        with suppress(Exception):
+            client.close(timeout=_CLOSE_SECONDS)
+    finally:
+        log.disabled = was_disabled
 
 
 def _import_dask() -> Any:
