@@ -48,7 +48,7 @@ _KINDS: tuple[tuple[str, Callable[[object], bool], str], ...] = (
     ("seed seeds messages paths days workers repeats top", _is(Integral), "a whole number"),
     ("volatility buffer stress_weight", _is(Real, Decimal), "a number"),
     ("columns changes traders vary", _is_dictionary, "a dictionary whose keys are text"),
-    ("parquet by_position explain backtest floor", _is_switch, "True or False"),
+    ("parquet xlsx by_position explain backtest floor", _is_switch, "True or False"),
     ("progress", lambda value: callable(value) or value is False, "a function"),
     ("symbols shocks workloads engines", _is_one_or_many(str), "text, or a list of texts"),
     ("products", _is_one_or_many(*_PATH), "the path of a TOML file, or a list of them"),

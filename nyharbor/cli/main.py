@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import warnings
+from functools import cache, partial
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -45,7 +46,8 @@ def _run() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.simplefilter("default", InputWarning)
-    warnings.showwarning = lambda message, *_where, **_stream: complain("warning", str(message))
+    warn_once = cache(partial(complain, "warning"))
+    warnings.showwarning = lambda message, *_where, **_stream: warn_once(str(message))
     try:
         try:
             app(prog_name="nyharbor")

@@ -93,6 +93,10 @@ Positions = Annotated[
     Path | None,
     Option("--positions", metavar="FILE", help="Positions to add: account, symbol, quantity."),
 ]
+Members = Annotated[
+    Path | None,
+    Option("--members", metavar="FILE", help="Clearing members: member, cash, fund_deposit."),
+]
 Bars = Annotated[
     list[str] | None,
     Option(

@@ -19,6 +19,7 @@ def command(
     ] = None,
     prices: options.Prices = None,
     positions: options.Positions = None,
+    members: options.Members = None,
     orders: Annotated[
         Path | None, Option(metavar="FILE", help="An order file, in place of the scenario's.")
     ] = None,
@@ -62,6 +63,7 @@ def command(
             date=date,
             prices=prices,
             positions=positions,
+            members=members,
             orders=orders,
             bars=bars,
             margin_rates=margin_rates,

@@ -19,6 +19,7 @@ def command(
     ] = None,
     prices: options.Prices = None,
     positions: options.Positions = None,
+    members: options.Members = None,
     date: Annotated[
         str | None,
         Option("--date", metavar="DATE", help="The close at which the positions are held."),
@@ -32,9 +33,13 @@ def command(
         Option(
             "--shock",
             metavar="MOVES",
-            help="One day's move, as in level=-20%,curve=+2,crack=-5,volatility=+50% or "
-            "CL=-55.90. Repeatable. Default: a standard grid, and breaking points.",
+            help="One day's move, as in level=-20%,curve=+2,crack=-5,volatility=+50%, "
+            "HOF27=+40%,margin=+50%,haircut=20% or day=2020-04-20. Repeatable. Default: "
+            "standard, which is a grid with breaking points.",
         ),
+    ] = None,
+    shock_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own named shocks: name, shock.")
     ] = None,
     paths: Annotated[
         int | None, Option(metavar="N", help="Run this many random price paths.")
@@ -64,6 +69,9 @@ def command(
         Option(metavar="DIR", help="The folder for the results. Default: runs/NAME-stress."),
     ] = None,
     parquet: options.Parquet = False,
+    xlsx: Annotated[
+        bool, Option("--xlsx", help="Also save the tables as one Excel workbook.")
+    ] = False,
     json: options.Json = False,
 ) -> None:
     """Stress positions through history, shocks or random paths, or backtest a margin model."""
@@ -77,10 +85,12 @@ def command(
             subject,
             prices=prices,
             positions=positions,
+            members=members,
             date=date,
             start=start,
             end=end,
             shocks=shocks,
+            shock_file=shock_file,
             paths=paths,
             days=days,
             seed=seed,
@@ -98,6 +108,7 @@ def command(
             cluster=cluster,
             out=out or Path("runs", f"{subject_name(subject, positions)}-stress"),
             parquet=parquet,
+            xlsx=xlsx,
             progress=progress,
         )
     if json:

@@ -10,11 +10,16 @@ from nyharbor.results.result import Result
 from nyharbor.results.stress import QUESTIONS, read_stress_json
 from sim.stress.backtesting import BacktestFigures
 
-_ROWS_SHOWN = 20
+_ROWS_SHOWN = 12
 _LEFT_TO_THE_REPORT = (
     "Member",
     "Its worst case",
+    "Posted",
+    "Peak cash need",
     "Calls",
+    "Case",
+    "Due",
+    "Capital used",
     "Fund used",
     "Mean margin",
     "Worst shortfall",
@@ -25,13 +30,13 @@ def print_stress(result: Result) -> None:
     summary, figures = read_stress_json(result.summary)
     say(summary.title, style="bold")
     say(f"{sheets.subtitle(summary, figures)}\n")
-    for key, answer in summary.answers.items():
-        say(QUESTIONS[key], style="bold")
-        say(f"{answer}\n")
     if isinstance(figures, BacktestFigures):
+        _print_answers({QUESTIONS[key]: answer for key, answer in summary.answers.items()})
         _print_sheet("Backtest", sheets.backtest(result.tables["backtest"].to_dicts()))
     else:
-        for title, sheet in _sheets(StressView(summary.mode, figures, result.tables)):
+        stress = StressView(summary.mode, figures, result.tables)
+        _print_answers(stress.questions(summary.answers))
+        for title, sheet in _sheets(stress):
             _print_sheet(title, sheet)
     say("What was assumed", style="bold")
     for note in summary.notes:
@@ -39,11 +44,22 @@ def print_stress(result: Result) -> None:
     say(f"\nReport: {result.report}")
 
 
+def _print_answers(answers: dict[str, str]) -> None:
+    for question, answer in answers.items():
+        say(question, style="bold")
+        say(f"{answer}\n")
+
+
 def _print_sheet(title: str, sheet: Table) -> None:
     rows = list(sheet.rows)
     if len(rows) > _ROWS_SHOWN:
         title += f" (the first {_ROWS_SHOWN} of {len(rows):,})"
-    kept = [place for place, name in enumerate(sheet.columns) if name not in _LEFT_TO_THE_REPORT]
+    kept = [
+        place
+        for place, name in enumerate(sheet.columns)
+        if not place
+        or (name not in _LEFT_TO_THE_REPORT and any(row[place] not in ("", None) for row in rows))
+    ]
     columns = [sheet.columns[place] for place in kept]
     if rows:
         cells = ([row[place] for place in kept] for row in rows[:_ROWS_SHOWN])
@@ -51,14 +67,19 @@ def _print_sheet(title: str, sheet: Table) -> None:
 
 
 def _sheets(stress: StressView) -> Iterator[tuple[str, Table]]:
+    yield "Each member in its own worst case", sheets.members(stress, stress.worst_of_members)
     yield "Accounts", sheets.accounts(stress)
     if stress.mode == "history":
         yield "Months held", sheets.mapping(stress)
     elif stress.mode == "shocks":
-        yield "Shocks (curve and crack in dollars a barrel)", sheets.shocks(stress)
-        yield "The smallest move that breaks each", sheets.breaking_points(stress)
+        yield "Shocks", sheets.shocks(stress)
+        yield (
+            "The smallest move that breaks each, in percent or dollars a barrel",
+            sheets.breaking_points(stress),
+        )
     else:
         yield "Quantiles, with 95% intervals", sheets.quantiles(stress)
         yield "Chances", sheets.chances(stress)
     yield stress.case_title("Missed calls"), sheets.failures(stress)
-    yield stress.case_title("The waterfall"), sheets.waterfall(stress)
+    if stress.shows_fund:
+        yield stress.case_title("The waterfall"), sheets.waterfall(stress)

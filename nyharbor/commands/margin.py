@@ -173,7 +173,7 @@ def _with_trades(
         _warn(f"{spec.path}: taken as new accounts, with no positions yet: {names}")
     after = {}
     for name, trade in traded.items():
-        held = books.setdefault(name, Portfolio(member=trade.member)).positions
+        held = books.setdefault(name, Portfolio(terms=trade.terms)).positions
         lots = {s: held.get(s, 0) + trade.positions.get(s, 0) for s in held | trade.positions}
         after[name] = {symbol: net for symbol, net in lots.items() if net}
     return after

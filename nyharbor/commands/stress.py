@@ -10,21 +10,20 @@ from msgspec.structs import replace
 
 from clearing.margin.model import MarginModel, model_name
 from nyharbor.arguments import check_parquet, check_types, read_day
-from nyharbor.files.file_spec import (
-    TableFile,
-    TableFiles,
-)
+from nyharbor.files.file_spec import TableFile, TableFiles, at_most_one_spec, spec_hashes
 from nyharbor.files.folder import check_folder, write_folder
+from nyharbor.files.named_shocks import read_named_shocks
 from nyharbor.files.reading import ColumnNames, Reading
 from nyharbor.files.source import Paths
 from nyharbor.loading.inputs import FilePath, Request
 from nyharbor.loading.subject import read_subject
 from nyharbor.report.stress.answers import answers, backtest_answers
+from nyharbor.report.stress.deciding import deciding_notes
 from nyharbor.report.stress.notes import backtest_notes, stress_notes
 from nyharbor.report.stress.view import StressView
 from nyharbor.results.market_tables import price_places
 from nyharbor.results.result import Result
-from nyharbor.results.stress import StressSummary, Tables, stress_json, table_names
+from nyharbor.results.stress import StressSummary, Tables, answers_table, stress_json, table_names
 from nyharbor.results.summary import outline
 from nyharbor.results.tables import frames
 from nyharbor.results.warned import noting_warnings
@@ -32,7 +31,7 @@ from rulebook.errors import InputError, InputWarning
 from sim.scenario.schema import MOST_DAYS, Scenario
 from sim.stress import modes, shock_cases
 from sim.stress.backtesting import Backtested, BacktestFigures, backtested
-from sim.stress.figures import StressFigures, stress_figures, stress_tables
+from sim.stress.figures import StressFigures, margin_basis, stress_figures, stress_tables
 from sim.stress.subject import Subject
 from sim.stress.sweeping import Sweeping
 from sim.sweep.store import discard_store
@@ -51,6 +50,7 @@ class _ModeResult(NamedTuple):
     tables: Tables
     answers: dict[str, str]
     notes: list[str]
+    deciding: list[str]
 
 
 def stress(
@@ -58,10 +58,12 @@ def stress(
     *,
     prices: TableFiles = None,
     positions: TableFile | None = None,
+    members: TableFile | None = None,
     date: datetime.date | str | None = None,
     start: datetime.date | str | None = None,
     end: datetime.date | str | None = None,
     shocks: str | Iterable[str] | None = None,
+    shock_file: TableFile | None = None,
     paths: int | None = None,
     days: int | None = None,
     seed: int | None = None,
@@ -79,25 +81,31 @@ def stress(
     cluster: str | None = None,
     out: FilePath | None = None,
     parquet: bool = False,
+    xlsx: bool = False,
     progress: Callable[[float, str], None] | None = None,
 ) -> Result:
     """Stress a positions file, a scenario, or with neither the built-in example.
 
     `start` and `end` (`--from`, `--to`) choose a window of history, `paths` random paths, and
     `backtest` a test of the model. Otherwise prices take `shocks`, such as "level=-20%,crack=+5",
-    or a standard grid. `date` is the close at which the positions are held.
+    those of a `shock_file`, or a standard grid. `date` is the close at which the positions are
+    held. With `xlsx`, the tables are saved as a workbook too.
     """
     check_types(locals())
     as_of, first, last = read_day(date, "--date"), read_day(start, "--from"), read_day(end, "--to")
-    named = [shocks] if isinstance(shocks, str) else list(shocks or ())
-    mode = _mode(first, last, named, paths, backtest)
+    texts = [shocks] if isinstance(shocks, str) else list(shocks or ())
+    files = at_most_one_spec(shock_file, "shock_file")
+    mode = _mode(first, last, bool(texts or files), paths, backtest)
     _check_sizes(paths, days, first, last)
     check_parquet(parquet, out)
+    if xlsx and out is None:
+        raise InputError("--xlsx saves a workbook; add --out DIR")
     if out is not None:
-        check_folder(out, table_names(mode), parquet=parquet)
+        check_folder(out, table_names(mode), parquet=parquet, xlsx=xlsx)
     request = Request(
         prices=prices,
         positions=positions,
+        members=members,
         margin_rates=margin_rates,
         products=products,
         seed=seed,
@@ -112,10 +120,14 @@ def stress(
     folder = None if out is None else Path(out).expanduser().resolve()
     sweeping = Sweeping(workers, cluster, folder, report)
     with noting_warnings() as warned:
-        if (named or mode in ("history", "backtest")) and (workers or cluster):
-            text = "only paths and breaking points use workers, so this runs in one process"
+        named = [("", text) for text in texts]
+        named += [each for file in files for each in read_named_shocks(file, request.reading)]
+        is_swept = mode == "paths" or (mode == "shocks" and shock_cases.has_grid(named))
+        if (workers or cluster) and not is_swept:
+            text = "only paths and the standard grid use workers, so this runs in one process"
             warnings.warn(text, InputWarning, stacklevel=2)
         read = read_subject(subject, request)
+        read.hashes.update(spec_hashes(files))
         if mode == "backtest":
             found = _backtest_result(read, backtested(read, as_of, first, last, report))
         elif first and last:
@@ -125,9 +137,7 @@ def stress(
                 read, modes.paths(read, as_of, paths, days or DEFAULT_DAYS, sweeping)
             )
         else:
-            found = _cases_result(
-                read, shock_cases.shocks(read, as_of, [("", t) for t in named], sweeping)
-            )
+            found = _cases_result(read, shock_cases.shocks(read, as_of, named, sweeping))
     summary, tables = _summary(read, mode, found, warned), found.tables
     plain, saved = stress_json(summary, found.figures, tables, found.scenario), None
     report(1.0, "Done" if out is None else "Writing the results")
@@ -136,16 +146,25 @@ def stress(
 
         places = price_places(tables, read.inputs.catalogue) if "settlements" in tables else {}
         page = stress_report(summary, found.figures, tables)
-        saved = write_folder(out, plain, tables, report=page, parquet=parquet, places=places)
+        book = _workbook(summary, tables) if xlsx else None
+        saved = write_folder(
+            out, plain, tables, report=page, workbook=book, parquet=parquet, places=places
+        )
     if sweeping.spent_store is not None:
         discard_store(sweeping.spent_store)
     return Result(plain, tables, saved)
 
 
+def _workbook(summary: StressSummary, tables: Tables) -> bytes:
+    from nyharbor.files.workbook import workbook
+
+    return workbook({"answers": answers_table(summary), **tables})
+
+
 def _mode(
     first: datetime.date | None,
     last: datetime.date | None,
-    shocks: list[str],
+    shocks: bool,
     paths: int | None,
     backtest: bool,
 ) -> str:
@@ -190,12 +209,14 @@ def _backtest_result(subject: Subject, tested: Backtested) -> _ModeResult:
         tables,
         backtest_answers(tables["backtest"].to_dicts(), model, figures.confidence),
         list(backtest_notes(subject, tested)),
+        [],
     )
 
 
 def _cases_result(subject: Subject, stressed: modes.Stressed) -> _ModeResult:
     rows = stress_tables(stressed)
-    tables, figures = frames(rows), stress_figures(stressed, rows)
+    tables, figures = frames(rows), stress_figures(stressed, rows, subject.own)
+    basis = margin_basis(stressed)
     model = model_name(subject.inputs.margin_model())
     return _ModeResult(
         stressed.as_of.day,
@@ -203,7 +224,8 @@ def _cases_result(subject: Subject, stressed: modes.Stressed) -> _ModeResult:
         figures,
         tables,
         answers(StressView(stressed.mode, figures, tables), model),
-        stress_notes(subject, stressed, tables["settlements"]),
+        stress_notes(subject, stressed, tables["settlements"], basis),
+        list(deciding_notes(stressed, figures, tables["settlements"], basis)),
     )
 
 
@@ -218,6 +240,7 @@ def _summary(subject: Subject, mode: str, found: _ModeResult, warned: list[str])
         as_of=found.as_of,
         answers=found.answers,
         notes=found.notes,
+        deciding=found.deciding,
         warnings=list(dict.fromkeys(warned)),
         inputs=subject.hashes,
         scenario=outline(found.scenario),

@@ -71,6 +71,10 @@ def is_absent(given: object) -> bool:
     return given is None or (isinstance(given, str | list | tuple | dict) and not given)
 
 
+def at_most_one_spec(given: TableFile | None, argument: str) -> list[FileSpec]:
+    return [] if given is None or is_absent(given) else [one_spec(given, argument)]
+
+
 def one_spec(given: TableFile | FileSpec, argument: str) -> FileSpec:
     """One path or frame."""
     if isinstance(given, FileSpec):

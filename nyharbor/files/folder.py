@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT = "nyharbor-results"
 FORMAT_VERSION = 1
-REPORT = "report.html"
+REPORT, WORKBOOK = "report.html", "tables.xlsx"
 RUN_TABLES = (
     *("trades", "rejects", "halts", "settlements", "cash_flows", "positions", "exercises"),
     *("margin", "calls", "waterfall", "deliveries"),
@@ -74,14 +74,21 @@ class Folder:
 
 
 def check_folder(
-    out: str | os.PathLike[str], tables: Iterable[str] = RUN_TABLES, *, parquet: bool = False
+    out: str | os.PathLike[str],
+    tables: Iterable[str] = RUN_TABLES,
+    *,
+    parquet: bool = False,
+    xlsx: bool = False,
 ) -> None:
     """Refuse now what `write_folder` would refuse after a long run. Nothing is created."""
     folder = Path(out).expanduser()
     _check_writable(folder)
     if folder.is_dir():
         with locked(folder):
-            _replaceable(folder, [REPORT, *(_file_name(name, parquet) for name in tables)])
+            _replaceable(
+                folder,
+                [REPORT, *[WORKBOOK] * xlsx, *(_file_name(name, parquet) for name in tables)],
+            )
 
 
 def write_folder(
@@ -90,6 +97,7 @@ def write_folder(
     tables: "Mapping[str, pl.DataFrame]",
     *,
     report: str | None = None,
+    workbook: bytes | None = None,
     parquet: bool = False,
     places: Mapping[str, int] | None = None,
 ) -> Path:
@@ -99,6 +107,7 @@ def write_folder(
     folder = Path(out).expanduser()
     frames = {_file_name(name, parquet): frame for name, frame in tables.items()}
     pages = {} if report is None else {REPORT: report.encode(errors="replace")}
+    pages |= {} if workbook is None else {WORKBOOK: workbook}
     fields = msgspec.to_builtins(summary, enc_hook=_plain_value, str_keys=True)
 
     def build(new: Path) -> None:

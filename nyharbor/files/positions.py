@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from nyharbor.files.descriptions import check_descriptions
 from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
 from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.findings import quoted
+from nyharbor.files.funds import RESERVES, read_dollars
 from nyharbor.files.header import Meaning, TableHeader
 from nyharbor.files.keywords import ASSET, DETAIL, SIDE
 from nyharbor.files.meanings import ACCOUNT, PRODUCT, QUANTITY, SYMBOL
@@ -27,7 +28,6 @@ from nyharbor.files.position_accounts import A_DATE, check_sections, read_accoun
 from nyharbor.files.quantities import read_lots
 from nyharbor.files.reading import Reading, column_flag
 from nyharbor.files.table import InputTable
-from nyharbor.files.units import dollars_scale
 from rulebook.catalogue import Catalogue
 from rulebook.coded import Coded, Indices, constant, first_rows, joint_keys, merged
 from rulebook.contracts import Contract
@@ -38,11 +38,14 @@ T = TypeVar("T")
 _SIZE = r"( (quantity|qty|lots|contracts|pos|positions?|gal(lon)?s?|bbls?|barrels))?"
 _LONG = Meaning("long", "long longs", f"(qty |quantity |gross )?(longs?|bought|buy){_SIZE}")
 _SHORT = Meaning("short", "short shorts", f"(qty |quantity |gross )?(shorts?|sold|sell){_SIZE}")
+_AMOUNTS = (Meaning("cash", "cash balance cashbalance"), *RESERVES)
+_ORIGIN = cells.keyword({"customer": "cust client c seg", "house": "hous h firm prop proprietary"})
 _MEANINGS = (
     ACCOUNT,
     Meaning("date", "date asofdate asof businessdate positiondate reportdate cobdate"),
     Meaning("member", "member clearingmember firm fcm"),
-    Meaning("cash", "cash balance cashbalance"),
+    Meaning("origin", "origin accountorigin"),
+    *_AMOUNTS,
     *meanings.NAMING,
     *(meanings.SIDE, meanings.UNIT, _LONG, _SHORT, QUANTITY, meanings.CURRENCY),
     Meaning(DETAIL, "levelofdetail datadiscriminator"),
@@ -76,11 +79,21 @@ _KIND = TableKind(
 
 @dataclass
 class Portfolio:
-    """An account's lots by symbol, short ones negative, and what else the file says of it."""
+    """An account's lots by symbol, short ones negative.
+
+    `terms` are what else the file says of it, by the keys of a scenario's account.
+    """
 
     positions: dict[str, int] = field(default_factory=dict)
-    member: str | None = None
-    cash: Decimal | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def member(self) -> str | None:
+        return self.terms.get("member")
+
+    @property
+    def cash(self) -> Decimal | None:
+        return self.terms.get("cash")
 
 
 def read_portfolios(
@@ -97,11 +110,14 @@ def read_portfolios(
     days = _last_day(columns, dates)
     accounts = read_accounts(columns, _HARMLESS)
     contracts = _contracts(columns, Naming(columns, catalogue, dates), days, is_statement)
-    numbers = Numbers(table, *map(columns.__getitem__, ("quantity", "long", "short", "cash")))
-    members, cash = columns.parse("member", optional(cells.name)), _cash(columns, numbers)
+    amounts = [each.name for each in _AMOUNTS]
+    numbers = Numbers(table, *map(columns.__getitem__, ("quantity", "long", "short", *amounts)))
+    terms = _terms(columns, numbers)
     lots, has_lots = _signed_lots(columns, numbers, contracts)
     is_held = contracts.where(bool)
-    describes = members.where(bool) | cash.where(lambda amount: amount is not None)
+    describes = np.zeros(len(is_held), bool)
+    for given in terms.values():
+        describes |= given.where(lambda value: value is not None)
     levels = columns.keyword(DETAIL)
     is_summary = levels.equals("summary")
     table.leave_out(is_summary & ~is_held & ~describes)
@@ -119,9 +135,9 @@ def read_portfolios(
         f"{_HARMLESS}|{_OF_THE_DESK}", ", and every position was read as long" * is_all_long
     )
     portfolios = _portfolios(table, accounts, contracts, holdings, lots)
-    for what, given in (("member", members), ("cash", cash)):
+    for what, given in terms.items():
         for account, value in _of_accounts(table, what, accounts, given):
-            setattr(portfolios[account], what, value)
+            portfolios[account].terms[what] = value
     held = {account: portfolio.positions for account, portfolio in portfolios.items()}
     for account in total_accounts(table.findings, held):
         del portfolios[account]
@@ -198,15 +214,24 @@ def _contracts(
     return merged(named.map(lambda each: each if isinstance(each, Contract) else None))
 
 
-def _cash(columns: Columns, numbers: Numbers) -> Coded[Decimal | None]:
-    amounts = columns.parse("cash", optional(numbers.dollars))
-    if "cash" not in columns:
-        return amounts
-    return columns.table.derive(
-        lambda cash, currency: cash and cash * dollars_scale(columns.note("cash"), currency),
-        amounts,
-        columns.cells("currency"),
-    )
+def _terms(columns: Columns, numbers: Numbers) -> dict[str, Coded[Any]]:
+    """What the columns that are there say of each row's account."""
+    terms: dict[str, Coded[Any]] = {
+        each.name: read_dollars(columns, numbers, each.name)
+        for each in _AMOUNTS
+        if each.name in columns
+    }
+    if "member" in columns:
+        terms["member"] = columns.parse("member", optional(cells.name))
+    if "origin" in columns:
+        try:
+            terms["origin"] = columns.cells("origin").map(_ORIGIN)
+        except InputError as error:
+            columns.table.findings.warn_later(
+                f"the column {quoted(columns.title('origin'))} was left out, and every account is "
+                f"a customer's: {error}"
+            )
+    return terms
 
 
 def _signed_lots(
@@ -319,7 +344,7 @@ def _portfolios(
 def _of_accounts(
     table: InputTable, what: str, accounts: Coded[str], given: Coded[T | None]
 ) -> list[tuple[str, T | None]]:
-    """An account's member and cash may be on one of its rows, or repeated on each."""
+    """An account's member or money may be on one of its rows, or repeated on each."""
     given = merged(given)
     rows = np.flatnonzero(given.where(lambda value: value is not None) & table.good())
     if not len(rows):

@@ -29,6 +29,7 @@ class ScenarioFile:
     text: str
     tables: dict[str, Any]
     path: Path | None = None
+    is_builtin: bool = False
 
     def decoded(self, changes: Mapping[str, object]) -> Scenario:
         """The scenario, with each of `changes` set. Its keys are dotted, as `limits.percent` is."""
@@ -64,7 +65,9 @@ def find_scenario(scenario: str | os.PathLike[str]) -> ScenarioFile:
                 f"{given!r} is neither a file nor a built-in scenario; {suggestion(given, builtin)}"
             )
     text, origin = read_text(path), path.stem if is_builtin else str(path)
-    return ScenarioFile(path.stem, origin, path.parent, text, parse_toml(text, origin), path)
+    return ScenarioFile(
+        path.stem, origin, path.parent, text, parse_toml(text, origin), path, is_builtin
+    )
 
 
 def parse_changes(assignments: Iterable[str]) -> dict[str, object]:

@@ -1,5 +1,6 @@
 """Reads a scenario and every file that it or the caller names, into the inputs of a run."""
 
+import dataclasses
 import datetime
 import os
 from collections.abc import Mapping
@@ -19,12 +20,13 @@ from nyharbor.files.file_spec import (
     FileSpec,
     TableFile,
     TableFiles,
+    at_most_one_spec,
     is_absent,
     named_specs,
-    one_spec,
     spec_hashes,
 )
 from nyharbor.files.margin_rates import read_margin_rates
+from nyharbor.files.members import read_members
 from nyharbor.files.orders import read_orders
 from nyharbor.files.positions import Portfolio, read_portfolios
 from nyharbor.files.prices import last_day, read_prices
@@ -35,13 +37,21 @@ from nyharbor.files.source import Paths, as_list
 from nyharbor.files.user_code import load_object, split_spec
 from nyharbor.loading.cross_checks import check_bars, check_strikes
 from nyharbor.loading.margin_model import resolve_model
+from nyharbor.loading.own_book import (
+    in_the_scenarios_months,
+    is_of_another_time,
+    own_book,
+    with_accounts,
+    with_members,
+    with_named_members,
+)
 from orderbook.engine import create_engine
 from orderbook.limit_settings import rule_set_on
 from rulebook.catalogue import Catalogue
 from rulebook.contracts import Contract
 from rulebook.errors import InputError
 from sim.scenario.inputs import Inputs
-from sim.scenario.participants import AccountSpec
+from sim.scenario.participants import MemberSpec, OwnBook
 from sim.scenario.schema import Scenario, TraderSpec
 from sim.traders.trader import Trader
 
@@ -62,6 +72,7 @@ class Request:
     date: datetime.date | str | None = None
     prices: TableFiles = None
     positions: TableFile | None = None
+    members: TableFile | None = None
     orders: TableFile | None = None
     bars: TableFiles = None
     margin_rates: TableFile | None = None
@@ -86,6 +97,7 @@ class Loaded:
     name: str
     inputs: Inputs
     hashes: dict[str, str]
+    own: OwnBook
 
 
 def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
@@ -108,11 +120,6 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     for rates in tables.margin_rates:
         margin = replace(scenario.margin, rates=read_margin_rates(rates, catalogue, reading))
         scenario = replace(scenario, margin=margin)
-    held: set[str] = set()
-    for positions in tables.positions:
-        portfolios = read_portfolios(positions, catalogue, reading)
-        scenario = replace(scenario, accounts=_merged(scenario, portfolios))
-        held.update(*(portfolio.positions for portfolio in portfolios.values()))
     specs = [*scenario.traders, *_trader_specs(request)]
     inputs = Inputs(
         scenario=scenario,
@@ -125,6 +132,8 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
         bars=read_bars(tables.bars, catalogue, reading),
         history=history,
     )
+    is_given = not is_absent(request.positions)
+    inputs, own, held = _with_book(inputs, tables, request, source.is_builtin and is_given)
     reading.check_all_matched()
     _cross_check(inputs, held, day)
     code = [spec.code for spec in specs]
@@ -133,7 +142,34 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     others = [*as_list(source.path), *scenario.products]
     others += [str(split_spec(spec)[0]) for spec in code]
     read = [*map(FileSpec, others), *(spec for each in tables for spec in each)]
-    return Loaded(source.name, inputs, spec_hashes(read))
+    return Loaded(source.name, inputs, spec_hashes(read), own)
+
+
+def _with_book(
+    inputs: Inputs, tables: "_Tables", request: Request, joins_builtin: bool
+) -> tuple[Inputs, OwnBook, set[str]]:
+    """With the positions and members of the files. Also gives the symbols that those hold."""
+    scenario, catalogue, history = inputs.scenario, inputs.catalogue, inputs.history
+    members: dict[str, MemberSpec] = {}
+    for file in tables.members:
+        members = read_members(file, scenario.members, request.reading)
+    scenario = with_members(scenario, members)
+    may_be_mapped = joins_builtin and request.held_on is None
+    last = last_day(history, catalogue) if may_be_mapped else None
+    if last and all(is_of_another_time(history.days(s), scenario) for s in history.series()):
+        catalogue = catalogue.on(last)
+    portfolios: Mapping[str, Portfolio] = {}
+    held: set[str] = set()
+    for file in tables.positions:
+        portfolios = read_portfolios(file, catalogue, request.reading)
+        if may_be_mapped:
+            portfolios, history = in_the_scenarios_months(inputs, portfolios)
+        scenario = with_accounts(scenario, portfolios)
+        held.update(*(portfolio.positions for portfolio in portfolios.values()))
+    if joins_builtin and not members:
+        scenario = with_named_members(scenario)
+    own = own_book(scenario, () if is_absent(request.positions) else portfolios, members)
+    return dataclasses.replace(inputs, scenario=scenario, history=history), own, held
 
 
 class _Tables(NamedTuple):
@@ -144,6 +180,7 @@ class _Tables(NamedTuple):
 
     orders: list[FileSpec]
     positions: list[FileSpec]
+    members: list[FileSpec]
     margin_rates: list[FileSpec]
     prices: list[FileSpec]
     bars: list[FileSpec]
@@ -153,7 +190,7 @@ class _Tables(NamedTuple):
         def one(name: str) -> list[FileSpec]:
             own, given = getattr(scenario, name), getattr(request, name)
             specs = [FileSpec(_beside(folder, own))] if own else []
-            return specs if is_absent(given) else [*specs, one_spec(given, name)]
+            return specs + at_most_one_spec(given, name)
 
         def several(name: str) -> list[FileSpec]:
             own = map(FileSpec.parse, getattr(scenario, name))
@@ -161,7 +198,8 @@ class _Tables(NamedTuple):
             return specs + named_specs(getattr(request, name), name)
 
         orders, rates = one("orders")[-1:], one("margin_rates")[-1:]
-        return cls(orders, one("positions"), rates, several("prices"), several("bars"))
+        members = at_most_one_spec(request.members, "members")
+        return cls(orders, one("positions"), members, rates, several("prices"), several("bars"))
 
 
 def _beside(folder: Path, path: str) -> str:
@@ -233,27 +271,6 @@ def _with_files(scenario: Scenario, folder: Path, request: Request, tables: _Tab
 
 def _model_object(request: Request) -> MarginModel | None:
     return None if isinstance(request.model, str) else request.model
-
-
-def _merged(scenario: Scenario, portfolios: Mapping[str, Portfolio]) -> tuple[AccountSpec, ...]:
-    """A file's lots add to those of an account of the same name; its cash and member replace."""
-    accounts = list(scenario.accounts)
-    places = {account.name: place for place, account in enumerate(accounts)}
-    for name, portfolio in portfolios.items():
-        if name not in places:
-            places[name] = len(accounts)
-            accounts.append(AccountSpec(name=name))
-        account = accounts[places[name]]
-        positions = dict(account.positions)
-        for symbol, lots in portfolio.positions.items():
-            positions[symbol] = positions.get(symbol, 0) + lots
-        cash = account.cash if portfolio.cash is None else portfolio.cash
-        member = portfolio.member or account.member
-        try:
-            accounts[places[name]] = replace(account, positions=positions, cash=cash, member=member)
-        except ValueError as error:
-            raise InputError(f"the positions file, account {name!r}: {error}") from None
-    return tuple(accounts)
 
 
 def _trader_specs(request: Request) -> list[TraderSpec]:

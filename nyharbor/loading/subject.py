@@ -48,7 +48,7 @@ def read_subject(subject: TableFile | None, request: Request) -> Subject:
         check_participants(scenario.accounts, scenario.members, scenario.clearing_house)
     except InputError as error:
         raise InputError(f"{found.inputs.origin}: {each}" for each in error.problems) from None
-    return Subject(found.name, found.inputs, found.hashes, is_scenario)
+    return Subject(found.name, found.inputs, found.hashes, is_scenario, found.own)
 
 
 def _names_a_scenario(subject: FilePath) -> bool:

@@ -48,7 +48,10 @@ class Figures:
 
 @dataclass(frozen=True)
 class Table:
-    """Only the first `limit` rows are shown, and a note then points to the table `source`."""
+    """Only the first `limit` rows are shown, and a note then points to the table `source`.
+
+    With `folded_to`, the reader can sort and filter it, and it opens at that many rows.
+    """
 
     columns: Sequence[str]
     rows: Iterable[Sequence[object]]
@@ -56,6 +59,7 @@ class Table:
     caption: str = ""
     limit: int = 200
     source: str = ""
+    folded_to: int = 0
 
     @cached_property
     def cut(self) -> tuple[list[str], list[list[str]], bool]:
@@ -91,7 +95,28 @@ class Folded:
     blocks: Sequence["Block"]
 
 
-Block = Text | Heading | Bullets | Figures | Table | Chart | Folded
+@dataclass(frozen=True)
+class Card:
+    """A question with its answer in brief. The `tone` is "", "good" or "bad"."""
+
+    question: str
+    headline: str
+    text: str
+    tone: str = ""
+
+
+@dataclass(frozen=True)
+class Cards:
+    cards: Sequence[Card]
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    left: Sequence["Block"]
+    right: Sequence["Block"]
+
+
+Block = Text | Heading | Bullets | Figures | Table | Chart | Folded | Cards | SideBySide
 
 
 @dataclass(frozen=True)
@@ -102,16 +127,22 @@ class Section:
     blocks: Sequence[Block]
 
 
-def render_page(title: str, subtitle: str, opening: Sequence[str], sections: list[Section]) -> str:
-    """`opening` is the few sentences that come before everything else."""
+def render_page(
+    title: str,
+    subtitle: str,
+    opening: Sequence[str],
+    sections: list[Section],
+    lead: Sequence[Block] = (),
+) -> str:
+    """The sentences of `opening` come first. A page with a `lead` is wide, so that it fits."""
     sections = [section for section in sections if section.blocks]
     has_charts = any(_has_chart(section.blocks) for section in sections)
     script = _plotly_script() if has_charts else ""
     template = _environment().get_template("page.html")
     parts = {"title": title, "subtitle": subtitle, "opening": opening, "sections": sections}
-    page = template.render(parts, with_folds=True)
+    page = template.render(parts, lead=lead, with_folds=True)
     if len(page.encode()) + len(script) > _MOST_BYTES:
-        page = template.render(parts, with_folds=False)
+        page = template.render(parts, lead=lead, with_folds=False)
     return page.replace("<!--plotly-->", script, 1)
 
 

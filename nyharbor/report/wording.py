@@ -22,6 +22,11 @@ def money(amount: Decimal | str | None) -> str:
     return f"{'-' if exact < 0 else ''}${abs(exact):,.2f}"
 
 
+def whole_dollars(amount: Decimal) -> str:
+    """For a table. The saved one has the cents."""
+    return f"{'-' if amount < 0 else ''}${abs(amount):,.0f}"
+
+
 def round_money(amount: Decimal | str) -> str:
     """For a sentence: $12.50, $135,360 or $1.79 million."""
     exact = Decimal(amount)
@@ -62,9 +67,9 @@ def time_text(time: datetime | None) -> str:
     return "" if time is None else f"{day_text(time)} {time:%H:%M:%S}"
 
 
-def hour(time: datetime) -> str:
+def hour(time: datetime, *, with_year: bool = True) -> str:
     """A time as it reads in a sentence."""
-    return f"{time:%H:%M} on {day_text(time)}"
+    return f"{time:%H:%M} on {day_text(time) if with_year else f'{time.day} {time:%b}'}"
 
 
 def duration(length: timedelta) -> str:

@@ -3,18 +3,24 @@
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from clearing.margin.model import model_name
 from nyharbor.loading.inputs import Loaded
+from nyharbor.results.market_tables import frame
 from nyharbor.results.summary import ScenarioOutline, Summary, outline
 from orderbook.limit_settings import rule_set_on
 from orderbook.messages import EventKind
 from sim.run import figures
 from sim.run.figures import AccountResult, FinalPrice, HaltEntry, MarketDay
 from sim.run.simulation import FinishedRun
+from sim.stress.cycles import cycles_of, money_after_shock
+from sim.stress.firm import MemberOutcome, member_outcomes
 
 
 class RunSummary(Summary, frozen=True, kw_only=True):
+    """`own_accounts` and `own_members` are the caller's, where the scenario has others too."""
+
     name: str
     title: str
     start: date
@@ -38,6 +44,8 @@ class RunSummary(Summary, frozen=True, kw_only=True):
     markets: list[MarketDay]
     finals: list[FinalPrice]
     accounts: list[AccountResult]
+    own_accounts: list[str]
+    own_members: list[dict[str, Any]]
     scenario: ScenarioOutline
 
 
@@ -71,7 +79,17 @@ def run_summary(loaded: Loaded, run: FinishedRun, warned: Sequence[str]) -> RunS
         markets=[row for day in traded_days for row in figures.markets_of(run, day)],
         finals=list(figures.finals_of(run)),
         accounts=list(figures.accounts_of(run)),
+        own_accounts=list(loaded.own.accounts),
+        own_members=_own_members(loaded, run) if loaded.own.members else [],
         warnings=list(warned),
         inputs=loaded.hashes,
         scenario=outline(scenario),
     )
+
+
+def _own_members(loaded: Loaded, run: FinishedRun) -> list[dict[str, Any]]:
+    cycles = cycles_of(run.workflow.records)
+    money = money_after_shock(loaded.inputs.scenario.accounts, cycles[0], Decimal(0))
+    members = member_outcomes(loaded.inputs, cycles, money, run.workflow)
+    own = [each for each in members if each.member in loaded.own.members]
+    return frame(MemberOutcome, own).drop("case").to_dicts()

@@ -20,6 +20,7 @@ QUESTIONS = {
     "cash": "How much cash, and by when?",
     "first_to_fail": "Who fails first?",
     "fund": "Does the fund hold?",
+    "firm": "Does the firm's capital hold?",
     "coverage": "Does the margin cover the losses?",
 }
 
@@ -41,7 +42,7 @@ _LISTED = {
 
 
 class StressSummary(Summary, frozen=True, kw_only=True):
-    """`answers` has the keys of `QUESTIONS`."""
+    """`answers` has the keys of `QUESTIONS`. `deciding` are the assumptions that matter most."""
 
     name: str
     title: str
@@ -51,6 +52,7 @@ class StressSummary(Summary, frozen=True, kw_only=True):
     as_of: date
     answers: dict[str, str]
     notes: list[str]
+    deciding: list[str]
     scenario: ScenarioOutline
 
 
@@ -59,6 +61,17 @@ def table_names(mode: str) -> tuple[str, ...]:
         return "backtest", "backtest_days"
     unlisted = ("rolls",) if mode == "history" else ()
     return *_CASE_TABLES, *CLEARING_TABLES, *_LISTED[mode], *unlisted
+
+
+def answers_table(summary: StressSummary) -> pl.DataFrame:
+    """For a reader who has only the tables."""
+    rows = [
+        ("Positions as of", str(summary.as_of)),
+        *((QUESTIONS[key], answer) for key, answer in summary.answers.items()),
+        *(("Warning", warning) for warning in summary.warnings),
+        *(("Assumed", note) for note in summary.notes),
+    ]
+    return pl.DataFrame(rows, schema=["question", "answer"], orient="row")
 
 
 def stress_json(

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Container, Iterable, Sequence
 from datetime import time
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -112,6 +112,13 @@ class MemberSpec(Funded, frozen=True, kw_only=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_dollars("fund_deposit", self.fund_deposit)
+
+
+class OwnBook(NamedTuple):
+    """The caller's accounts and members, where the scenario has others. They lead its report."""
+
+    accounts: tuple[str, ...] = ()
+    members: tuple[str, ...] = ()
 
 
 class HouseSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

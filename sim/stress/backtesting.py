@@ -15,6 +15,7 @@ from sim.run.simulation import Progress
 from sim.scenario.inputs import Inputs
 from sim.stress.book import AsOf, books_of, contracts_held
 from sim.stress.cleared_days import pricer_of
+from sim.stress.holes import refuse_holes
 from sim.stress.mapping import add_strike_prices
 from sim.stress.modes import window_days
 from sim.stress.subject import Subject
@@ -85,6 +86,7 @@ def backtested(
             f"the positions have prices {spans}; keep the `start` option and the `end` option "
             "within days that have no gap, or add prices"
         )
+    refuse_holes(inputs, as_of.day, days[:: settings.horizon_days])
     history = inputs.history.copy()
     add_strike_prices(history, inputs, as_of.day)
     pricer = pricer_of(inputs, history)

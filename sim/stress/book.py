@@ -84,9 +84,9 @@ def choose_as_of(inputs: Inputs, own_day: date | None, window_start: date | None
     history = inputs.history
     ends = [history.days(series)[-1] for series in history.series() if series in catalogue.products]
     for end in sorted({calendar.shift(end, 0) for end in ends}, reverse=True):
-        if _are_priced(inputs, contracts, end):
+        if are_priced(inputs, contracts, end):
             return AsOf(end, "the last day of the prices")
-    if eve and _are_priced(inputs, contracts, eve.day):
+    if eve and are_priced(inputs, contracts, eve.day):
         return eve
     first_to_go = min(contracts, key=lambda contract: contract.last_trade)
     day = calendar.shift(first_to_go.last_trade, -1)
@@ -96,7 +96,7 @@ def choose_as_of(inputs: Inputs, own_day: date | None, window_start: date | None
     return AsOf(day, f"a guess that makes {first_to_go.symbol} the front month", is_guess=True)
 
 
-def _are_priced(inputs: Inputs, contracts: Iterable[Contract], day: date) -> bool:
+def are_priced(inputs: Inputs, contracts: Iterable[Contract], day: date) -> bool:
     pricer = Pricer(inputs.catalogue, inputs.history)
     with suppress(InputError):
         return all(c.last_trade > day and pricer.mark(c, day) for c in contracts)

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 
 from sim.randomness import Floats
+from sim.stress.funds import Flags, Forecast, Funds
 from sim.stress.lot_gains import lot_gains
-from sim.stress.means import Flags, Forecast, Means
 from sim.stress.revaluation import Close, ShockMarket
 from sim.stress.shocks import Shock, factor_moves
 
@@ -33,7 +33,7 @@ class Direction:
     """Moves of one factor, down or up. A number of steps is None where nothing breaks."""
 
     def __init__(self, market: ShockMarket, factor: str, sign: int) -> None:
-        self._market, self._means = market, Means(market)
+        self._market, self._funds = market, Funds(market)
         days = (market.shocked_day(shock_of(market, factor, sign * rung)) for rung in LADDER)
         self._rungs = [market.close(day) for day in days]
         sizes = sign * np.arange(LADDER[-1] + 1) * float(STEPS[factor])
@@ -68,7 +68,7 @@ class Direction:
         between = self._between(np.arange(len(self._market.accounts)))
 
         def events(close: Close) -> list[bool]:
-            forecast: Forecast = self._means.forecast(close)
+            forecast: Forecast = self._funds.forecast(close)
             return [*forecast.defaults.tolist(), forecast.is_drawn, forecast.is_used_up]
 
         def at(steps: int) -> Close:
@@ -85,10 +85,10 @@ class Direction:
             yield breaks
 
     def _are_broken(self, close: Close, rows: NDArray[np.intp]) -> Flags:
-        means, equity = self._means, self._means.posted[rows] + close.cash
-        misses = (equity < close.maintenance) & (equity + means.reserves[rows] < close.initial)
+        funds, equity = self._funds, self._funds.posted[rows] + close.cash
+        misses = (equity < close.maintenance) & (equity + funds.reserves[rows] < close.initial)
         loses = self._market.opening.initial[rows] + close.cash + close.options < 0
-        return np.asarray(np.where(means.can_fail[rows], misses, loses))
+        return np.asarray(np.where(funds.can_fail[rows], misses, loses))
 
     def _between(self, rows: NDArray[np.intp]) -> Callable[[NDArray[np.intp]], Close]:
         """The close of these accounts, by number of steps and by account."""

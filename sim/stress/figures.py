@@ -15,7 +15,7 @@ from clearing.waterfall import Layer
 from rulebook.clock import from_ns
 from rulebook.rounding import dollars, to_cents
 from sim.cycles.workflow import TypedRows
-from sim.scenario.participants import AccountSpec, HouseSettings
+from sim.scenario.participants import AccountSpec, HouseSettings, OwnBook
 from sim.stress.book import books_of
 from sim.stress.cleared_days import pricer_of
 from sim.stress.close_out_choice import ChoiceOutcome, other_choices
@@ -31,6 +31,7 @@ from sim.stress.outcome import (
     cover_rows,
     need_rows,
 )
+from sim.stress.subject_figures import MissedCall, SubjectFigures, subject_figures
 
 
 class _AccountRow(NamedTuple):
@@ -86,13 +87,6 @@ class _PriceRow(NamedTuple):
     final: bool
 
 
-class MissedCall(Struct, frozen=True):
-    time: datetime.datetime
-    name: str
-    level: str
-    unpaid: Decimal
-
-
 class FundFigures(Struct, frozen=True, kw_only=True):
     """`holds` is None where no member can default. It is `described` if any of it was stated."""
 
@@ -123,10 +117,6 @@ class StressFigures(Struct, frozen=True, kw_only=True):
     peak_cash_need: Decimal
     needed_by: datetime.datetime
     peak_case: str
-    posted: Decimal
-    new_cash: Decimal
-    new_cash_by: datetime.datetime | None
-    new_cash_case: str
     case_count: int
     worst_case: str
     calls: int
@@ -139,6 +129,7 @@ class StressFigures(Struct, frozen=True, kw_only=True):
     fund: FundFigures
     cover_two: CoverTwoFigures
     other_close_outs: list[ChoiceOutcome]
+    subject: SubjectFigures
 
 
 def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
@@ -177,12 +168,10 @@ def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
     }
 
 
-def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFigures:
+def stress_figures(stressed: Stressed, tables: dict[str, TypedRows], own: OwnBook) -> StressFigures:
     cases, worst, accounts = stressed.cases, stressed.trial.outcome, tables["accounts"].rows
     neediest = max(cases, key=lambda case: cases[case].peak_need_cents)
     widest = max(cases, key=lambda case: cases[case].cover_two.cover_two_cents)
-    dearest = max(cases, key=lambda case: cases[case].new_cash_cents)
-    new_cash_by_ns = cases[dearest].new_cash_by_ns
     cover, fund = cases[widest].cover_two, _fund(stressed)
     return StressFigures(
         start=stressed.inputs.scenario.start,
@@ -192,19 +181,12 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
         peak_cash_need=dollars(cases[neediest].peak_need_cents),
         needed_by=from_ns(cases[neediest].needed_by_ns),
         peak_case=neediest,
-        posted=dollars(sum(row.posted_cents for row in accounts)),
-        new_cash=dollars(cases[dearest].new_cash_cents),
-        new_cash_by=None if new_cash_by_ns is None else from_ns(new_cash_by_ns),
-        new_cash_case=dearest,
         case_count=len(cases),
         worst_case=stressed.worst,
         calls=worst.calls,
         defaults=len(tables["defaults"].rows),
         default_loss=dollars(worst.default_loss_cents),
-        failures=[
-            MissedCall(from_ns(each.time_ns), each.name, each.level, dollars(each.unpaid_cents))
-            for each in worst.failures
-        ],
+        failures=list(map(MissedCall.of, worst.failures)),
         waterfall={layer: dollars(cents) for layer, cents in worst.layers_cents.items()},
         unpaid_assessments=dollars(worst.unpaid_assessments_cents),
         haircut_outside_book=dollars(worst.haircut_outside_book_cents),
@@ -217,6 +199,7 @@ def stress_figures(stressed: Stressed, tables: dict[str, TypedRows]) -> StressFi
             covered=dollars(cover.cover_two_cents) <= fund.size,
         ),
         other_close_outs=other_choices(stressed.inputs, stressed.trial),
+        subject=subject_figures(stressed, own),
     )
 
 

@@ -47,13 +47,18 @@ class MappingRow(NamedTuple):
 
 
 class MappedBook:
-    """`inputs` has the positions as they open, and `clear` takes them through the window."""
+    """`inputs` has the positions as they open, and `clear` takes them through the window.
 
-    def __init__(self, inputs: Inputs, as_of: date, first: date, last: date) -> None:
+    `today` has the prices of `as_of`, if `inputs` lacks them.
+    """
+
+    def __init__(
+        self, inputs: Inputs, as_of: date, first: date, last: date, today: Inputs | None = None
+    ) -> None:
         window, self._catalogue = cut(inputs, first, last), inputs.catalogue
         empty, calendar = holding(window, {}), inputs.catalogue.calendar()
         self._prices = SettlementPrices(empty, Plan(empty))
-        add_strike_prices(self._prices.history, inputs, as_of)
+        add_strike_prices(self._prices.history, today or inputs, as_of)
         self._as_of = as_of
         self._closes = calendar.days(calendar.shift(first, -1), last)
         books = books_of(inputs)
@@ -137,10 +142,10 @@ class MappedBook:
 
 def _anchors_by_account(inputs: Inputs, books: Books) -> dict[str, dict[Contract, Contract]]:
     """A member's house accounts are one book, since they are margined as one."""
-    default = inputs.scenario.clearing_house.default_member
+    member_of = inputs.scenario.clearing_house.member_of
     groups: dict[tuple[str, str], list[str]] = defaultdict(list)
     for account in inputs.scenario.accounts:
-        owner = (account.member or default) if account.origin == "house" else account.name
+        owner = member_of(account) if account.origin == "house" else account.name
         groups[account.origin, owner].append(account.name)
     by_account: dict[str, dict[Contract, Contract]] = {}
     for names in groups.values():

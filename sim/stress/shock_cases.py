@@ -12,8 +12,8 @@ from rulebook.errors import InputError, InputWarning
 from sim.cycles.workflow import TypedRows
 from sim.stress.breaking import BreakingRow, Found, breaking_rows, search
 from sim.stress.estimates import STEPS
+from sim.stress.funds import Funds
 from sim.stress.lot_gains import lot_gains
-from sim.stress.means import Means
 from sim.stress.modes import Stressed, cause_of
 from sim.stress.outcome import CaseOutcome, outcome_of, try_prices
 from sim.stress.past_moves import PastMoves
@@ -56,9 +56,9 @@ def shocks(
     market.read_changes()
     past = PastMoves(market, subject.inputs.history)
     reader = ShockReader(market, past)
-    own = reader.read_all(each for each in named if not is_standard(each[1]))
+    own = reader.read_all(each for each in named if not _is_standard(each[1]))
     _warn_of_idle_parts(own)
-    is_grid = not named or any(is_standard(text) for _, text in named)
+    is_grid = has_grid(named)
     wanted = {each.case: each for each in (*own, *(_grid(market, past, reader) if is_grid else ()))}
     if is_grid:
         outcomes, points = _in_workers(subject, market, list(wanted.values()), sweeping)
@@ -84,17 +84,21 @@ def shocks(
     )
 
 
-def is_standard(text: str) -> bool:
+def has_grid(named: Sequence[tuple[str, str]]) -> bool:
+    return not named or any(_is_standard(text) for _, text in named)
+
+
+def _is_standard(text: str) -> bool:
     return text.strip().lower() == STANDARD
 
 
 def _outcome(market: ShockMarket, shock: Shock) -> CaseOutcome:
     """Accounts that are not called play a part only once a member defaults."""
-    day, means = market.shocked_day(shock), Means(market, shock.haircut)
+    day, funds = market.shocked_day(shock), Funds(market, shock.haircut)
     close = market.close(day)
     cleared = None
-    if not means.forecast(close).defaults.any():
-        takes_part = zip(market.accounts, means.are_called(close) | means.is_house, strict=True)
+    if not funds.forecast(close).defaults.any():
+        takes_part = zip(market.accounts, funds.are_called(close) | funds.is_house, strict=True)
         cleared = market.clear(market.only({a.name for a, does in takes_part if does}), shock, day)
     if cleared is None or cleared.workflow.waterfall.defaults:
         cleared = market.clear(market.inputs, shock, day)

@@ -6,6 +6,7 @@ from datetime import date
 
 from rulebook.errors import InputError, InputWarning
 from sim.scenario.inputs import Inputs
+from sim.scenario.participants import OwnBook
 from sim.stress.book import AsOf, choose_as_of
 from sim.stress.window import require_live
 
@@ -18,6 +19,7 @@ class Subject:
     inputs: Inputs
     hashes: dict[str, str]
     is_scenario: bool
+    own: OwnBook
 
     def as_of(self, given: date | None, window_start: date | None = None) -> AsOf:
         """The close at which the positions are held: as given, or else the likeliest."""

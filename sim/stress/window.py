@@ -11,6 +11,7 @@ from sim.run.simulation import simulate
 from sim.scenario.inputs import Inputs
 from sim.stress.book import contracts_held, cut
 from sim.stress.cleared_days import Cleared
+from sim.stress.holes import refuse_holes
 from sim.stress.mapping import MappedBook, MappingRow
 from sim.stress.outcome import Trial, try_prices
 
@@ -27,7 +28,9 @@ def through_window(
     inputs: Inputs, as_of: date, first: date, last: date, progress: Callable[[float, str], None]
 ) -> WindowTrial:
     """Positions from the window's own eve are run as they are, and expire. Others are mapped."""
-    if as_of != inputs.catalogue.calendar().shift(first, -1):
+    calendar = inputs.catalogue.calendar()
+    if as_of != (eve := calendar.shift(first, -1)):
+        refuse_holes(inputs, as_of, calendar.days(eve, last))
         progress(0.0, f"Clearing {first} to {last}")
         mapped = MappedBook(inputs, as_of, first, last)
         return WindowTrial(mapped.inputs, try_prices(mapped.inputs, mapped.clear), mapped.rows())

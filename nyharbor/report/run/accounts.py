@@ -1,5 +1,6 @@
 """The report's money: each account's cash, margin and calls, and who pays for a default."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import polars as pl
@@ -9,12 +10,14 @@ from nyharbor.report.charts import BLUE, COLOURS, GREY, INK, VERMILION, line, po
 from nyharbor.report.defaults import close_out_note, outside_book
 from nyharbor.report.page import Block, Chart, Folded, Section, Table, Text
 from nyharbor.report.run.view import RunView, wall
+from nyharbor.report.stress.sheets import member_sheet
 from nyharbor.report.wording import day_text, money, quoted, round_money, time_text, words
 from sim.run.figures import AccountResult
 
 _OPEN_CHARTS, _MOST_CHARTS = 6, 16
 _MOST_POINTS = 250
 _OPEN_CALLS = 25
+_OPEN_ROWS = 20
 _LAYERS = {
     "defaulter_margin": "Defaulter's margin and capital",
     "defaulter_deposit": "Defaulter's fund deposit",
@@ -48,17 +51,25 @@ def accounts_section(run: RunView) -> Section:
     if any(each.haircut for each in run.accounts):
         note += " A haircut comes out of equity, and is in neither the gain nor the cash need."
     columns = ("Account", "Clearing member", *numeric, "Outcome")
-    blocks: list[Block] = [Table(columns, rows, numeric, source="balances"), Text(note, "note")]
+    folded_to = _OPEN_ROWS if len(run.accounts) > _OPEN_ROWS else 0
+    table = Table(columns, rows, numeric, source="balances", folded_to=folded_to)
+    blocks: list[Block] = [table, Text(note, "note")]
+    if run.summary.own_members:
+        members = replace(member_sheet(run.summary.own_members, {}), caption="Your members")
+        blocks = [members, *blocks]
     for number, account in enumerate(run.accounts[:_MOST_CHARTS]):
         detail = _account(run, account)
         blocks += detail if number < _OPEN_CHARTS else [Folded(_outcome(account), detail)]
     if len(run.accounts) > _MOST_CHARTS:
         text = (
-            f"The charts show {_MOST_CHARTS} of {len(run.accounts):,} accounts: any that were "
+            f"The charts show {_MOST_CHARTS} of {len(run.accounts):,} accounts: "
+            f"{'your own first; ' * bool(run.summary.own_accounts)}any that were "
             "closed out, then those with the largest gain or loss."
         )
         blocks.append(Text(text, "note"))
-    return Section("Accounts", blocks)
+    return Section(
+        "Your accounts, and the scenario's" if run.summary.own_accounts else "Accounts", blocks
+    )
 
 
 def calls_section(run: RunView) -> Section:

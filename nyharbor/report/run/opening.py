@@ -110,28 +110,31 @@ def _halts(run: RunView) -> str:
 
 
 def _results(run: RunView) -> str:
-    ranked = sorted(run.accounts, key=lambda each: (each.result, each.account))
+    ranked = sorted(run.subject, key=lambda each: (each.result, each.account))
     if not ranked:
         return "the run has no named accounts, so there are no gains or losses to report"
-    worst, best = ranked[0], ranked[-1]
+    worst, best, your = ranked[0], ranked[-1], "your " * bool(run.summary.own_accounts)
     loser, winner = quoted(worst.account), quoted(best.account)
     size = round_money(abs(best.result))
     if best.haircut:
         size += f", before a haircut of {round_money(best.haircut)}"
     if len(ranked) == 1:
         outcome = f"{'gained' if best.result > 0 else 'lost'} {size}"
-        return f"the one account, {winner}, {outcome if best.result else 'broke even'}"
+        return f"{your or 'the one '}account, {winner}, {outcome if best.result else 'broke even'}"
     lost = "none lost money"
     if worst.result < 0:
         lost = f"{loser} lost the most ({round_money(-worst.result)})"
     gained = f"{winner} gained the most ({size})" if best.result > 0 else "none gained"
-    return f"of {len(ranked):,} accounts, {lost} and {gained}"
+    return f"of {your}{len(ranked):,} accounts, {lost} and {gained}"
 
 
 def _calls(run: RunView) -> str:
-    calls = run.tables["calls"]
+    calls, summary, whose = run.tables["calls"], run.summary, ""
+    if summary.own_accounts:
+        own = [*summary.own_accounts, *(each["member"] for each in summary.own_members)]
+        calls, whose = calls.filter(pl.col("account").is_in(own)), "on your accounts and members, "
     if calls.is_empty():
-        return f"no margin call was made, and {_defaults(run)}"
+        return f"{whose}no margin call was made, and {_defaults(run)}"
     largest = calls.row(calls["amount"].cast(pl.Float64).arg_max() or 0, named=True)
     which = f"{round_money(largest['amount'])} on {quoted(largest['account'])}"
     missed = int((calls["status"] == "missed").sum())
@@ -142,7 +145,7 @@ def _calls(run: RunView) -> str:
             f"there were {calls.height:,} margin calls, the largest for {which}, and "
             f"{share(missed, calls.height)} {'were' if missed > 1 else 'was'} missed"
         )
-    return f"{made}; {_defaults(run)}"
+    return f"{whose}{made}; {_defaults(run)}"
 
 
 def _defaults(run: RunView) -> str:

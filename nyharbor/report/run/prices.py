@@ -149,12 +149,19 @@ def _daily_chart(run: RunView) -> list[Block]:
 
 
 def _daily_symbols(run: RunView) -> list[str]:
-    """One contract of each product: those of the traded days, or else the longest priced."""
+    """One contract of each product: those held most, of the traded days, or the longest priced."""
     spans = run.tables["settlements"].group_by("symbol", maintain_order=True).len()
     days: dict[str, int] = dict(spans.rows())
     chosen: dict[str, str] = {}
     longest = sorted(days, key=lambda symbol: (" " in symbol, -days[symbol]))
-    for symbol in (*(market.symbol for market in charted_markets(run)), *longest):
+    positions = run.tables["positions"].filter(~pl.col("symbol").str.contains(" "))
+    own = positions.filter(pl.col("account").is_in([each.account for each in run.subject]))
+    lots = own.group_by("symbol", maintain_order=True).agg(pl.col("quantity").abs().sum())
+    held = lots.sort("quantity", descending=True, maintain_order=True)["symbol"].to_list()
+    traded = [market.symbol for market in charted_markets(run)]
+    for symbol in (
+        (*held, *traded, *longest) if run.summary.own_accounts else (*traded, *held, *longest)
+    ):
         if days.get(symbol, 0) > 1:
             chosen.setdefault(root(symbol), symbol)
     return list(chosen.values())[:_MOST_DAILY_PANELS]

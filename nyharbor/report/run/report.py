@@ -56,13 +56,15 @@ def run_report(summary: RunSummary, tables: Mapping[str, pl.DataFrame]) -> str:
     run = RunView(summary, tables)
     symbols = [*(each.symbol for each in charted_markets(run)), *(h.trigger for h in run.halts)]
     trades = screen_trades(run, list(dict.fromkeys(symbols)))
+    accounts, is_own = accounts_section(run), bool(summary.own_accounts)
     sections = [
+        *([accounts] if is_own else []),
         _scenario_section(run),
         prices_section(run, trades),
         halts_section(run, trades),
         _timeline_section(run),
         record_section(run),
-        accounts_section(run),
+        *([] if is_own else [accounts]),
         calls_section(run),
         close_outs_section(run),
         waterfall_section(run),

@@ -53,11 +53,17 @@ class RunView:
 
     @cached_property
     def accounts(self) -> list[AccountResult]:
-        """Those that failed first, and then by the size of the gain or loss."""
+        """The user's own first, then those that failed, and then by the size of the result."""
+        own = set(self.summary.own_accounts)
         return sorted(
             self.summary.accounts,
-            key=lambda each: (not each.failed, -abs(each.result)),
+            key=lambda each: (each.account not in own, not each.failed, -abs(each.result)),
         )
+
+    @property
+    def subject(self) -> list[AccountResult]:
+        """The user's own accounts, or else all."""
+        return self.accounts[: len(self.summary.own_accounts) or None]
 
     @cached_property
     def _triggers(self) -> Counter[tuple[date, str]]:

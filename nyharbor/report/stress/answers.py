@@ -1,7 +1,6 @@
 """A stress's answers, in sentences."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 
 from clearing.waterfall import Layer
 from nyharbor.report.defaults import outside_book
@@ -12,14 +11,16 @@ from sim.stress.breaking import FUND_USED_UP
 
 def answers(stress: StressView, margin_model: str) -> dict[str, str]:
     """What a risk desk asks, by the key of each question."""
+    subject = stress.figures.subject
+    whose = "your accounts" if subject.own_accounts else "the accounts"
     return {
         "margin": (
-            f"{round_money(stress.figures.initial)} initial and "
-            f"{round_money(stress.figures.maintenance)} maintenance at the opening, under "
-            f"{margin_model}, added over the accounts."
+            f"{round_money(subject.initial)} initial and {round_money(subject.maintenance)} "
+            f"maintenance at the opening, under {margin_model}, added over {whose}."
         ),
         "cash": _cash(stress),
         "first_to_fail": _failures(stress) + _other_close_outs(stress) + _nearest(stress),
+        **({"firm": _firm(stress)} if stress.firm else {}),
         "fund": f"{_fund(stress)}{_how_often(stress)} {_cover_two(stress)}",
     }
 
@@ -35,18 +36,22 @@ def backtest_answers(rows: Sequence[Row], margin_model: str, confidence: float) 
     }
 
 
-def _under(stress: StressView, case: str) -> str:
-    if stress.mode == "history":
-        return ""
-    return f" {'on' if stress.mode == 'paths' else 'under'} {case}"
-
-
 def _cash(stress: StressView) -> str:
-    text = (
-        f"At most {round_money(stress.figures.peak_cash_need)}"
-        f"{_under(stress, stress.figures.peak_case)}, "
-        f"by {hour(stress.figures.needed_by)} New York time. "
-        "That is initial margin plus cash losses, with the opening margin included."
+    figures, subject = stress.figures, stress.figures.subject
+    text = f"No new cash: the {round_money(subject.posted)} already posted is enough."
+    if subject.new_cash_by is not None:
+        text = (
+            f"At most {round_money(subject.new_cash)} of new cash"
+            f"{stress.under(subject.new_cash_case)}, by {hour(subject.new_cash_by)} New York time, "
+            f"beyond the {round_money(subject.posted)} already posted."
+        )
+    if subject.own_accounts:
+        return text
+    where = stress.under(figures.peak_case) * (figures.peak_case != subject.new_cash_case)
+    when = f" by {hour(figures.needed_by)}" * (figures.needed_by != subject.new_cash_by)
+    text += (
+        f" The whole need, of initial margin plus cash losses, peaks at "
+        f"{round_money(figures.peak_cash_need)}{where}{when}."
     )
     for row in stress.rows("quantiles"):
         if (row["measure"], row["account"], row["percentile"]) == ("peak_cash_need", None, 95):
@@ -55,16 +60,16 @@ def _cash(stress: StressView) -> str:
 
 
 def _failures(stress: StressView) -> str:
-    failures = stress.figures.failures
+    failures = stress.figures.subject.failures
     if not failures:
-        if all(row["funds"] is None for row in stress.rows("accounts")):
+        if all(row["funds"] is None for row in stress.accounts):
             return "Nobody, since no account's cash is stated, and so each meets every call."
         return "Nobody misses a call."
     first = failures[0]
     together = [each.name for each in failures[1:] if each.time == first.time]
     members = [each.name for each in failures if each.level == "member"]
     text = (
-        f"{first.name}{_under(stress, stress.figures.worst_case)}: it misses a call at "
+        f"{first.name}{stress.under(stress.figures.subject.worst_case)}: it misses a call at "
         f"{hour(first.time)}, with {round_money(first.unpaid)} unpaid."
     )
     if together:
@@ -73,22 +78,46 @@ def _failures(stress: StressView) -> str:
 
 
 def _nearest(stress: StressView) -> str:
-    moves = [
-        (Decimal(row[way]), row)
-        for row in stress.rows("breaking_points")
-        for way in ("down", "up")
-        if row["factor"] == "level" and row[way] is not None
-    ]
-    if not moves:
+    first = next(iter(stress.nearest_accounts), None)
+    if first is None:
         return ""
-    move, row = min(moves, key=lambda pair: abs(pair[0]))
-    when = f"when all prices move by {move:+.1f}%" if move else "with no move at all"
-    return f" Nearest to breaking is {row['name']}, which {row['event']} {when}."
+    return f" Nearest to breaking is {first.name}, which {first.event} {first.when}."
+
+
+def _firm(stress: StressView) -> str:
+    worst = stress.worst_of_members[0]
+    verdict, _ = firm_verdict(worst)
+    owed = (
+        f"{round_money(worst['owed'])} by {hour(worst['owed_by'])}" if worst["owed"] else "nothing"
+    )
+    text = (
+        f"{verdict}. At worst{stress.under(worst['case'])}, {worst['member']} owes the clearing "
+        f"house {owed}. It calls {round_money(worst['customer_calls'])} from customers, who leave "
+        f"{round_money(worst['unpaid'])} unpaid, and {round_money(worst['customer_losses'])} of "
+        "losses once they are closed out."
+    )
+    if worst["house_result"] < 0:
+        text += f" Its house accounts lose {round_money(-worst['house_result'])}."
+    if worst["worst_gap"]:
+        text += f" It is out of pocket for customers by up to {round_money(worst['worst_gap'])}."
+    capital = "not stated" if worst["capital"] is None else round_money(worst["capital"])
+    return f"{text} Its capital is {capital}."
+
+
+def firm_verdict(worst: Row) -> tuple[str, str]:
+    """Whether a member's capital holds in its worst case, and the tone of that."""
+    if worst["capital"] is None:
+        return "Not tested", ""
+    if worst["defaults"]:
+        return "No, it defaults", "bad"
+    if worst["customer_losses"] + worst["assessed"] - worst["house_result"] > worst["capital"]:
+        return "Only with outside money", "bad"
+    return "Yes", "good"
 
 
 def _fund(stress: StressView) -> str:
     fund, loss = stress.figures.fund, round_money(stress.figures.default_loss)
-    size, where = round_money(fund.size), _under(stress, stress.figures.worst_case)
+    size, where = round_money(fund.size), stress.under(stress.figures.worst_case)
     if fund.holds is None:
         return "It is not tested, since no member's capital is stated, and so none can default."
     if not stress.figures.defaults:
@@ -140,8 +169,14 @@ def _cover_two(stress: StressView) -> str:
     cover = stress.figures.cover_two
     if cover.date is None:
         return "Cover 2 is $0: no day's loss passes the margin held."
-    where = _under(stress, cover.case) or f" on {day_text(cover.date)}"
+    where = stress.under(cover.case) or f" on {day_text(cover.date)}"
     text = f"Cover 2 is {round_money(cover.amount)}{where}, for {listed(cover.members)}"
     if stress.figures.fund.holds is None:
         return f"{text}."
-    return f"{text}: {'within' if cover.covered else 'more than'} the fund."
+    if cover.covered:
+        return f"{text}, which the fund covers."
+    short = round_money(cover.amount - stress.figures.fund.size)
+    return (
+        f"{text}. That standard has any two members default, whatever their capital, and the fund "
+        f"would need {short} more to meet it."
+    )

@@ -1,5 +1,6 @@
 """The charts of a stress report."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 
@@ -14,6 +15,7 @@ from nyharbor.report.wording import words
 
 MOST_LINES = 6
 _MOST_BARS = 30
+_MOST_CELLS = 50  # across the heat map
 _SHARES = (0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 100)
 _DAY_MS = 86_400_000
 
@@ -99,25 +101,63 @@ def prices(settlements: pl.DataFrame) -> list[Chart]:
 
 
 def shocks(cases: pl.DataFrame) -> Chart:
-    rows = cases.head(_MOST_BARS)
-    trace = charts.bars("Peak cash need", rows["case"], rows["peak_cash_need"])
-    return _across("Peak cash need by shock", [trace], dollar_axis())
+    rows = cases.sort("new_cash", descending=True, maintain_order=True).head(_MOST_BARS)
+    trace = charts.bars("New cash", rows["title"], rows["new_cash"])
+    return _across("New cash by shock", [trace], dollar_axis())
 
 
-def breaking_points(points: pl.DataFrame) -> list[Chart]:
-    """Nearest first. There is no chart where no move in level breaks anything."""
-    size = pl.min_horizontal(pl.col("down").abs(), pl.col("up"))
-    rows = points.filter(pl.col("factor") == "level", size > 0).sort(size, maintain_order=True)
-    rows = rows.head(_MOST_BARS)
-    names = [f"{name} {event}" for name, event in rows.select("name", "event").rows()]
-    traces = [
-        charts.bars("A fall", names, rows["down"], VERMILION),
-        charts.bars("A rise", names, rows["up"], BLUE),
-    ]
-    if not names:
-        return []
-    scale = axis("Move in all prices, in one day", ticksuffix="%")
-    return [_across("The smallest move in level that breaks each", traces, scale)]
+def heat_map(stress: StressView) -> Chart:
+    """The hardest-hit accounts, against the shocks that hit them hardest."""
+    money = {
+        r["account"]: r["posted"] if r["funds"] is None else r["funds"] for r in stress.accounts
+    }
+    share = -100 * pl.col("result").cast(float) / pl.col("money").clip(1)
+    held = pl.DataFrame({"account": list(money), "money": [float(m) for m in money.values()]})
+    cells = stress.tables["case_accounts"].join(held, on="account", maintain_order="left")
+    cells = cells.with_columns(share=share.round())
+
+    def hardest(key: str, harm: pl.Expr) -> list[str]:
+        ranked = cells.group_by(key, maintain_order=True).agg(harm=harm)
+        return ranked.sort("harm", descending=True, maintain_order=True)[key].to_list()
+
+    accounts = hardest("account", pl.col("share").max())[:_MOST_CELLS]
+    cases = hardest("case", pl.col("share").clip(0, 100).sum())[:_MOST_BARS]
+    shown = cells.filter(pl.col("account").is_in(accounts)).select(
+        "case", "account", "share", "closed_out"
+    )
+    found = {(case, account): rest for case, account, *rest in shown.iter_rows()}
+    trace = {
+        "type": "heatmap",
+        "x": accounts,
+        "y": [stress.titles[case] for case in cases],
+        "z": [[found[case, name][0] for name in accounts] for case in cases],
+        "text": [["x" * found[case, name][1] for name in accounts] for case in cases],
+        "texttemplate": "%{text}",
+        "hovertemplate": "%{x}<br>%{y}<br>loses %{z}% of its money<extra></extra>",
+        "zmin": 0,
+        "zmax": 200,
+        "colorscale": [[0, "#f3f6f9"], [0.25, "#fde3a7"], [0.5, charts.ORANGE], [1, "#8c2d04"]],
+        "colorbar": {
+            "tickvals": [0, 100, 200],
+            "ticktext": ["0", "100%", "200%+"],
+            "thickness": 12,
+        },
+        "xgap": 1,
+        "ygap": 1,
+    }
+    layout = {
+        "xaxis": charts.name_axis(side="top", tickangle=-50, dtick=1, ticks="", showline=False),
+        "yaxis": charts.name_axis(autorange="reversed", dtick=1),
+        "margin": {"b": 6},
+        "font": {"size": 11},
+    }
+    caption = (
+        "Each account's loss, as a share of its funds, or of its margin if no cash is stated. "
+        "An x marks one that is closed out."
+    )
+    if len(money) > len(accounts):
+        caption += f" These are the {len(accounts)} hardest hit, of {len(money):,}."
+    return Chart("Accounts against shocks", [trace], layout, caption, 110 + 19 * len(cases))
 
 
 def paths(cases: pl.DataFrame) -> Chart:
@@ -129,11 +169,22 @@ def paths(cases: pl.DataFrame) -> Chart:
     layout = {
         "xaxis": dollar_axis("Peak cash need of all accounts"),
         "yaxis": axis(
-            "Share of paths that need at least this", type="log", ticksuffix="%", tickvals=_SHARES
+            "Paths that need this or more",
+            type="log",
+            range=[math.log10(shares[-1] / 2), math.log10(150)],
+            tickvals=_SHARES,
+            ticktext=[f"{share:g}%" for share in _SHARES],
         ),
     }
-    data = [trace | {"marker": {"color": BLUE, "size": 5}}]
-    return Chart("Peak cash need over the paths", data, layout)
+    data = [
+        trace
+        | {
+            "marker": {"color": BLUE, "size": 5},
+            "hovertemplate": "%{y:.3g}% need %{x} or more<extra></extra>",
+        }
+    ]
+    caption = "The upright scale is logarithmic, so that the rare paths can be told apart."
+    return Chart("Peak cash need over the paths", data, layout, caption)
 
 
 def cover_two(stress: StressView) -> Chart:
@@ -141,8 +192,8 @@ def cover_two(stress: StressView) -> Chart:
     if stress.mode == "shocks":
         rows = stress.tables["cases"].head(_MOST_BARS)
         traces = [
-            charts.bars("Cover 2", rows["case"], rows["cover_two"]),
-            charts.points("The fund", rows["case"], [fund] * rows.height, VERMILION, "diamond"),
+            charts.bars("Cover 2", rows["title"], rows["cover_two"]),
+            charts.points("The fund", rows["title"], [fund] * rows.height, VERMILION, "diamond"),
         ]
         shown = traces[:1] if stress.figures.fund.holds is None else traces
         return _across("Cover 2 by shock", shown, dollar_axis(rangemode="tozero"))

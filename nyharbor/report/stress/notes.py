@@ -9,14 +9,15 @@ import polars as pl
 from clearing.margin.nearby import held_rank, products_under
 from clearing.marks import Pricer
 from nyharbor.report.defaults import close_out_note
+from nyharbor.report.stress.deciding import default_liquidity
 from nyharbor.report.wording import count, listed, round_money
 from rulebook.errors import InputWarning
 from sim.scenario.participants import HouseSettings
 from sim.scenario.schema import Scenario
 from sim.stress.backtesting import Backtested
 from sim.stress.book import AsOf, contracts_held
+from sim.stress.breaking import ALL_CHECKED_UP_TO, NEAREST_CHECKED
 from sim.stress.estimates import LADDER, STEPS
-from sim.stress.figures import margin_basis
 from sim.stress.modes import Stressed
 from sim.stress.paths import DEGREES_OF_FREEDOM
 from sim.stress.subject import Subject
@@ -29,7 +30,9 @@ _MAPPING = (
 _YEAR_DAYS = 250
 
 
-def stress_notes(subject: Subject, stressed: Stressed, prices: pl.DataFrame) -> list[str]:
+def stress_notes(
+    subject: Subject, stressed: Stressed, prices: pl.DataFrame, basis: list[str]
+) -> list[str]:
     of_mode = {"history": _window_notes, "shocks": _shock_notes, "paths": _path_notes}
     return [
         _as_of_note(stressed.as_of),
@@ -38,7 +41,7 @@ def stress_notes(subject: Subject, stressed: Stressed, prices: pl.DataFrame) -> 
         *_price_notes(stressed, prices),
         *_patch_notes(stressed.trial.held_on.pricer),
         *_default_notes(subject, stressed),
-        *(f"Opening margin, {line}." for line in margin_basis(stressed)),
+        *(f"Opening margin, {line}." for line in basis),
     ]
 
 
@@ -120,18 +123,27 @@ def _shock_notes(stressed: Stressed) -> Iterator[str]:
         "month by half as much as the one before. Crack moves refined products against crude, in "
         "dollars a barrel. Volatility scales that of every option. No shock lowers a scan range."
     )
+    yield from stressed.remarks
+    if any(shock.margin for shock in stressed.shocks.values()):
+        yield "A rise in margin comes at the close, on top of any that the prices bring."
     if not stressed.is_standard_grid:
         yield (
-            "Leave out --shock for the standard grid, and the smallest move that breaks each "
-            "account."
+            "Add --shock standard for the standard grid too, and the smallest move that breaks "
+            "each account."
         )
         return
     level, curve = STEPS["level"], STEPS["curve"]
     yield (
-        "No --shock was named, so the standard grid is used. Breaking points are found to "
+        "The standard grid is used. Breaking points are found to "
         f"{level}% of level and ${curve} a barrel, as far as {level * LADDER[-1]:.0f}% and "
         f"${curve * LADDER[-1]:.0f} either way."
     )
+    if len(stressed.inputs.scenario.accounts) > ALL_CHECKED_UP_TO:
+        yield (
+            f"With over {ALL_CHECKED_UP_TO} accounts, the workflow confirms the breaking points of "
+            f"the {NEAREST_CHECKED} nearest accounts in each direction. The others, and those of "
+            "the members and the fund, are estimates; name one as a --shock to try it."
+        )
 
 
 def _path_notes(stressed: Stressed) -> Iterator[str]:
@@ -159,21 +171,31 @@ def _default_notes(subject: Subject, stressed: Stressed) -> Iterator[str]:
             f"No cash is stated for {listed(unstated)}. Such an account meets every call; "
             "a cash column in the positions file lets it fail."
         )
+    if dry := [a.name for a in scenario.accounts if a.can_miss_a_call and a.liquidity is None]:
+        yield (
+            f"No liquidity is stated for {listed(dry)}, so {default_liquidity(terms)}. A liquidity "
+            "column in the positions file says what an account can bring before a deadline, and "
+            "--set clearing_house.default_liquidity=... sets it for the rest."
+        )
     if alone := [account.name for account in scenario.accounts if account.member is None]:
         yield f"No member is named for {listed(alone)}, so {terms.default_member!r} is used."
     if unstated := _members_of_unstated_means(scenario):
         yield (
             f"No capital is stated for {listed(unstated)}. Such a member bears any loss and never "
-            "defaults; [[members]] in a scenario, or --set members=..., gives it limits."
+            "defaults; --members FILE, or [[members]] in a scenario, gives it limits."
         )
     deposits = sum((member.fund_deposit for member in scenario.members), Decimal(0))
     unless_set = ""
     if terms.contribution == HouseSettings().contribution:
         unless_set = " (the default; --set clearing_house.contribution=... changes it)"
-    yield (
-        f"The fund is the clearing house's contribution of {round_money(terms.contribution)}"
-        f"{unless_set} and the members' deposits of {round_money(deposits)}."
-    )
+    is_one_firm = len(stressed.trial.cycles[0].house_margins_cents) == 1
+    if is_one_firm and unless_set and not deposits:
+        yield "There is one member and no fund is described, so the guaranty fund is left out."
+    else:
+        yield (
+            f"The fund is the clearing house's contribution of {round_money(terms.contribution)}"
+            f"{unless_set} and the members' deposits of {round_money(deposits)}."
+        )
     yield from _trading_notes(original, scenario)
 
 

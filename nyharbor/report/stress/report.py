@@ -7,7 +7,6 @@ import polars as pl
 from nyharbor.report.page import (
     Block,
     Bullets,
-    Figures,
     Folded,
     Heading,
     Section,
@@ -16,80 +15,90 @@ from nyharbor.report.page import (
     render_page,
 )
 from nyharbor.report.stress import charts, sheets
+from nyharbor.report.stress.first_screen import first_screen
 from nyharbor.report.stress.view import StressView
-from nyharbor.report.wording import hour, money, round_money, time_text, words
+from nyharbor.report.wording import count, hour, listed, money, time_text, words
 from nyharbor.results.stress import QUESTIONS, StressSummary, Tables
 from sim.stress.backtesting import BacktestFigures
 from sim.stress.figures import StressFigures
+
+_OPEN_ROWS, _MOST_ROWS = 8, 2_000
 
 
 def stress_report(
     summary: StressSummary, figures: StressFigures | BacktestFigures, tables: Tables
 ) -> str:
+    title, subtitle = f"Stress: {summary.title}", sheets.subtitle(summary, figures)
     if isinstance(figures, BacktestFigures):
-        sections = [Section("Backtest", _backtest(tables))]
-    else:
-        stress = StressView(summary.mode, figures, tables)
-        sections = [
-            Section("Margin and cash", _cash(stress)),
-            *_cases(stress),
-            Section(stress.case_title("Calls and failures"), _failures(stress)),
-            Section("The fund", _fund(stress)),
-            Section(stress.case_title("Prices"), _prices(stress)),
-        ]
-    sections.append(Section("What was assumed", _assumed(summary)))
-    opening = [f"{QUESTIONS[key]} {answer}" for key, answer in summary.answers.items()]
-    subtitle = sheets.subtitle(summary, figures)
-    return render_page(f"Stress: {summary.title}", subtitle, opening, sections)
+        opening = [f"{QUESTIONS[key]} {answer}" for key, answer in summary.answers.items()]
+        sections = [Section("Backtest", _backtest(tables)), _assumed(summary)]
+        return render_page(title, subtitle, opening, sections)
+    stress = StressView(summary.mode, figures, tables)
+    answers = [Text(" ".join(each)) for each in stress.questions(summary.answers).items()]
+    sections = [
+        *_cases(stress),
+        Section("Members", _members(stress)),
+        Section("Accounts", _accounts(stress)),
+        Section("The worst case", [*_failures(stress), *_fund(stress), *_prices(stress)]),
+        Section("The answers in full", [Folded("The same answers, with their detail", answers)]),
+        _assumed(summary),
+    ]
+    return render_page(title, subtitle, [], sections, first_screen(summary, stress))
 
 
 def _filled(table: Table) -> list[Block]:
-    """A table that has rows, with its explanation below it."""
+    """A table that has rows and can be sorted and filtered, with its explanation below it."""
     note = [Text(table.caption, "note")] if table.caption else []
-    return [replace(table, caption=""), *note] if table.rows else []
+    long = replace(table, caption="", limit=_MOST_ROWS, folded_to=_OPEN_ROWS)
+    return [long, *note] if table.rows else []
 
 
-def _cash(stress: StressView) -> list[Block]:
+def _members(stress: StressView) -> list[Block]:
+    own = stress.figures.subject.members
+    rows = sorted(
+        stress.rows("case_members"),
+        key=lambda row: (row["member"] not in own, -row["customer_losses"], -row["owed"]),
+    )
+    note = (
+        "A member owes the clearing house its accounts' losses and any rise in their margin. "
+        "Customer losses are what failed customers still owe once they are closed out, and they "
+        "use its capital. The gap is its own money paid out for customers who have not paid."
+    )
+    return _filled(replace(sheets.members(stress, rows[: _MOST_ROWS + 1]), caption=note))
+
+
+def _accounts(stress: StressView) -> list[Block]:
     needs = stress.tables["cash_needs"]
-    figures = {
-        "Initial margin": round_money(stress.figures.initial),
-        "Peak cash need": round_money(stress.figures.peak_cash_need),
-        "Default loss": round_money(stress.figures.default_loss),
-        "Cover 2": round_money(stress.figures.cover_two.amount),
-    }
     numeric = ["Initial margin", "Result so far", "Of which cash", "Cash need"]
     cycles = needs.select(
         "due", "cycle", "account", "initial", "result", "cash_result", "cash_need"
     )
     by_hour = Table(
-        ["Due", "Cycle", "Account", *numeric],
-        (
-            (hour(due), words(cycle), account, *map(money, amounts))
-            for due, cycle, account, *amounts in cycles.iter_rows()
-        ),
-        numeric=numeric,
+        ["Account", "Cycle", "Due", *numeric],
+        [
+            (account, words(cycle), hour(due), *map(money, amounts))
+            for due, cycle, account, *amounts in cycles.head(_MOST_ROWS + 1).iter_rows()
+        ],
+        numeric=["Due", *numeric],
         source="cash_needs",
     )
-    drawn = [charts.needs_and_funds(stress.tables["accounts"])]
+    drawn = []
     if stress.mode != "shocks":
-        title = stress.case_title("Cash need by day and hour")
-        drawn.insert(0, charts.cash_needs(title, needs))
+        drawn.append(charts.cash_needs(stress.case_title("Cash need by day and hour"), needs))
     return [
-        Figures(figures),
         *_filled(sheets.accounts(stress)),
         *drawn,
-        Folded("Each account's need at each cycle", [by_hour]),
+        Folded("Needs against funds", [charts.needs_and_funds(stress.tables["accounts"])]),
+        Folded(stress.case_title("Each account's need at each cycle"), _filled(by_hour)),
     ]
 
 
 def _cases(stress: StressView) -> list[Section]:
     if stress.mode == "shocks":
-        points = charts.breaking_points(stress.tables["breaking_points"])
+        by_shock = Folded("New cash by shock, as a chart", [charts.shocks(stress.tables["cases"])])
         return [
-            Section(
-                "Shocks", [*_filled(sheets.shocks(stress)), charts.shocks(stress.tables["cases"])]
-            ),
-            Section("Breaking points", [*_filled(sheets.breaking_points(stress)), *points]),
+            Section("Shocks", [charts.heat_map(stress), *_filled(sheets.shocks(stress)), by_shock]),
+            Section("Breaking points", _filled(sheets.breaking_points(stress))),
         ]
     if stress.mode == "history":
         return []
@@ -106,32 +115,37 @@ def _cases(stress: StressView) -> list[Section]:
 
 
 def _failures(stress: StressView) -> list[Block]:
-    if stress.tables["timeline"].is_empty():
-        return [Text("Nobody is called.")]
-    events = stress.tables["timeline"].select("time", "text").iter_rows()
-    timeline = Table(
-        ["New York time", "What happens"],
-        ((time_text(time), text) for time, text in events),
-        source="timeline",
+    figures, events = stress.figures, stress.tables["timeline"].select("time", "text")
+    blocks: list[Block] = []
+    if stress.mode != "history":
+        blocks.append(Heading(stress.titles[figures.worst_case]))
+    counts = (
+        count(figures.calls, "call"),
+        f"{len(figures.failures):,} missed",
+        count(figures.defaults, "default"),
     )
-    if not stress.figures.failures:
-        return [Text("No call is missed."), Folded("Every call", [timeline])]
-    return [sheets.failures(stress), Folded("Every call, close-out and default", [timeline])]
+    blocks.append(Text(f"{listed(counts).capitalize()}." if figures.calls else "Nobody is called."))
+    if figures.failures:
+        blocks.append(Folded("The missed calls", _filled(sheets.failures(stress))))
+    rows = [(time_text(time), text) for time, text in events.head(_MOST_ROWS + 1).iter_rows()]
+    timeline = _filled(Table(["New York time", "What happens"], rows, source="timeline"))
+    return [*blocks, Folded("Every call, close-out and default", timeline)] if rows else blocks
 
 
 def _fund(stress: StressView) -> list[Block]:
-    blocks: list[Block] = [
-        Text(
+    blocks: list[Block] = []
+    if stress.shows_fund and stress.figures.default_loss:
+        table = sheets.waterfall(stress)
+        notes = [Text(table.caption, "note")] if table.caption else []
+        paid: list[Block] = [charts.waterfall(stress), replace(table, caption=""), *notes]
+        blocks.append(Folded("The waterfall", paid))
+    covers = stress.tables["cases" if stress.mode == "shocks" else "cover_two"]["cover_two"]
+    if stress.shows_fund and covers.sum():
+        text = (
             "Cover 2 is one day's loss beyond the margin held, at the two members where that is "
             "largest. It takes no account of their capital, so the fund may hold without it."
         )
-    ]
-    covers = stress.tables["cases" if stress.mode == "shocks" else "cover_two"]["cover_two"]
-    if covers.sum():
-        blocks.append(charts.cover_two(stress))
-    if stress.figures.default_loss:
-        heading = Heading(stress.case_title("The waterfall"))
-        blocks += [heading, charts.waterfall(stress), *_filled(sheets.waterfall(stress))]
+        blocks.append(Folded("Cover 2", [Text(text), charts.cover_two(stress)]))
     return blocks
 
 
@@ -139,13 +153,16 @@ def _prices(stress: StressView) -> list[Block]:
     settlements = stress.tables["settlements"]
     listing = Table(
         ["Date", "Symbol", "Price", "Source"],
-        settlements.drop("final").iter_rows(),
+        settlements.drop("final").head(_MOST_ROWS + 1).rows(),
         numeric=["Price"],
         source="settlements",
     )
     drawn = [] if stress.mode == "shocks" else charts.prices(settlements)
-    mapped = [Folded("The months held", [sheets.mapping(stress)])] if stress.rows("mapping") else []
-    return [*drawn, *mapped, Folded("Every price", [listing])]
+    mapped = _filled(sheets.mapping(stress))
+    return [
+        Folded("The prices", [*drawn, *_filled(listing)]),
+        *([Folded("The months held", mapped)] if mapped else []),
+    ]
 
 
 def _backtest(tables: Tables) -> list[Block]:
@@ -169,13 +186,15 @@ def _backtest(tables: Tables) -> list[Block]:
     return [*_filled(sheets.backtest(rows)), *drawn, *folded]
 
 
-def _assumed(summary: StressSummary) -> list[Block]:
+def _assumed(summary: StressSummary) -> Section:
     own = summary.scenario.assumptions
     files = Table(["File", "SHA-256"], list(summary.inputs.items()))
-    return [
+    notes = Bullets(summary.notes, limit=200)
+    blocks: list[Block] = [
         *(Text(warning, "warning") for warning in summary.warnings),
-        Bullets(summary.notes),
+        Folded(f"All {len(summary.notes)} assumptions", [notes]) if summary.deciding else notes,
         *([Folded("What the scenario says of itself", [Bullets(own)])] if own else []),
         Folded("The files that were read", [files]),
         Text(f"Made by nyharbor {summary.version}.", "note"),
     ]
+    return Section("What was assumed", blocks)

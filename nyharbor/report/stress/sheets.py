@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 
 from nyharbor.report.page import Table
-from nyharbor.report.stress.view import Row, StressView
-from nyharbor.report.wording import count, day_text, hour, money, words
+from nyharbor.report.stress.view import LARGEST_MOVES, Breaking, Row, StressView
+from nyharbor.report.wording import count, day_text, hour, money, whole_dollars, words
 from nyharbor.results.stress import StressSummary
 from sim.stress.backtesting import BacktestFigures
 from sim.stress.figures import StressFigures
 
 _MEASURES = {"peak_cash_need": "Peak cash need", "cover_two": "Cover 2"}
+_FACTORS = {"level": "All prices", "curve": "Front months", "crack": "Cracks"}
 
 
 def subtitle(summary: StressSummary, figures: StressFigures | BacktestFigures) -> str:
@@ -42,72 +43,161 @@ def _plain(key: str) -> Callable[[Row], object]:
 
 
 def _dollars(key: str, absent: str = "") -> Callable[[Row], object]:
-    """Whole dollars. The saved tables have the cents."""
-    return lambda row: absent if row[key] is None else f"${row[key]:,.0f}"
+    return lambda row: absent if row[key] is None else whole_dollars(row[key])
 
 
-def _case(row: Row) -> str:
-    """With spaces, a long shock can wrap."""
-    return str(row["case"]).replace(",", ", ")
+def _hour(key: str) -> Callable[[Row], object]:
+    return lambda row: row[key] and hour(row[key])
+
+
+def _case_column(stress: StressView, heading: str) -> dict[str, Callable[[Row], object]]:
+    """A window of history is one case, and needs no such column."""
+    return {} if stress.mode == "history" else {heading: lambda row: stress.titles[row["case"]]}
 
 
 def accounts(stress: StressView) -> Table:
-    ranked = sorted(stress.rows("accounts"), key=lambda row: -row["peak_cash_need"])
+    ranked = sorted(
+        stress.rows("accounts"),
+        key=lambda row: (
+            not stress.is_own(row["account"]),
+            -row["new_cash"],
+            -row["peak_cash_need"],
+        ),
+    )
     text = {"Account": _plain("account"), "Member": _plain("member")}
     return _sheet(
         ranked,
         "accounts",
-        text if stress.mode == "history" else text | {"Its worst case": _case},
+        text | _case_column(stress, "Its worst case"),
         {
             "Initial margin": _dollars("initial"),
+            "Posted": _dollars("posted"),
+            "New cash": _dollars("new_cash"),
             "Peak cash need": _dollars("peak_cash_need"),
-            "Needed by": lambda row: hour(row["needed_by"]),
+            "Needed by": _hour("needed_by"),
             "Funds": _dollars("funds", "unstated"),
             "Short by": _dollars("shortfall"),
         },
-        "The need is that of an account which meets every call and holds on. "
-        "Funds are cash, collateral after haircuts, and the credit line.",
+        "New cash is what an account is called for, if it meets every call and holds on. The peak "
+        "need includes what it has posted. Funds are that, its liquidity and its credit line.",
     )
+
+
+def most_stretched(stress: StressView, most: int) -> Table:
+    """For want of breaking points: by the need, over the money that there is for it."""
+
+    def stretch(row: Row) -> tuple[bool, Decimal]:
+        money = row["posted"] if row["funds"] is None else row["funds"]
+        return bool(row["shortfall"]), row["peak_cash_need"] / max(money, 1)
+
+    return _sheet(
+        sorted(stress.accounts, key=stretch, reverse=True)[:most],
+        "accounts",
+        {"Account": _plain("account"), "Member": _plain("member")},
+        {
+            "New cash": _dollars("new_cash"),
+            "Peak cash need": _dollars("peak_cash_need"),
+            "Funds": _dollars("funds", "unstated"),
+            "Short by": _dollars("shortfall"),
+        },
+        "",
+    )
+
+
+def members(stress: StressView, rows: Sequence[Row]) -> Table:
+    return member_sheet(rows, _case_column(stress, "Case"))
+
+
+def member_sheet(rows: Sequence[Row], case: Mapping[str, Callable[[Row], object]]) -> Table:
+    years = {row["owed_by"].year for row in rows if row["owed_by"]}
+
+    def if_any(key: str) -> Callable[[Row], object]:
+        return _dollars(key) if any(row[key] for row in rows) else lambda _row: ""
+
+    return _sheet(
+        rows,
+        "case_members",
+        {"Member": _plain("member"), **case, "Outcome": _outcome},
+        {
+            "Owes the clearing house": _dollars("owed"),
+            "Due": lambda row: row["owed_by"] and hour(row["owed_by"], with_year=len(years) > 1),
+            "Calls on customers": _dollars("customer_calls"),
+            "Left unpaid": _dollars("unpaid"),
+            "Customer losses": _dollars("customer_losses"),
+            "House result": if_any("house_result"),
+            "Assessed": if_any("assessed"),
+            "Capital": _dollars("capital", "unstated"),
+            "Capital used": _dollars("capital_used"),
+            "Worst gap": _dollars("worst_gap"),
+        },
+        "",
+    )
+
+
+def _outcome(row: Row) -> str:
+    return "defaults" if row["defaults"] else "" if row["capital"] is None else "survives"
 
 
 def shocks(stress: StressView) -> Table:
+    of_fund = {
+        "Fund used": _dollars("fund_used"),
+        "Beyond the fund": _dollars("beyond_fund"),
+        "Cover 2": _dollars("cover_two"),
+    }
     return _sheet(
-        stress.rows("cases"),
+        sorted(stress.rows("cases"), key=lambda row: -row["new_cash"]),
         "cases",
-        {"Shock": _case, "First to fail": _plain("first_to_fail")},
+        {"Shock": _plain("title"), "First to fail": _plain("first_to_fail")},
         {
+            "New cash": _dollars("new_cash"),
             "Peak cash need": _dollars("peak_cash_need"),
             "Calls": _plain("calls"),
+            "Missed": _plain("missed_calls"),
             "Defaults": _plain("defaults"),
-            "Fund used": _dollars("fund_used"),
-            "Beyond the fund": _dollars("beyond_fund"),
-            "Cover 2": _dollars("cover_two"),
+            **(of_fund if stress.shows_fund else {}),
         },
-        "Curve and crack are in dollars a barrel.",
+        "Of every account in the clearing house." if stress.figures.subject.own_accounts else "",
     )
 
 
-def _move(move: Decimal | None, factor: str) -> str:
-    if move is None:
-        return "none"
+def _move(factor: str, move: Decimal | None) -> str:
     if not move:
-        return "already"
-    return f"{move:+.1f}%" if factor == "level" else f"{move:+.2f}"
+        return "" if move is None else "already"
+    return f"{move:+.1f}%" if factor == "level" else f"{'-' if move < 0 else '+'}${abs(move):.2f}"
+
+
+def nearest(stress: StressView, accounts: Sequence[Breaking]) -> Table:
+    member_of = {row["account"]: row["member"] for row in stress.accounts}
+    rows = [
+        [
+            *(each.name, "" if stress.firm else member_of[each.name], each.event),
+            *(_move(*found) if (found := each.nearest(factor)) else "" for factor in _FACTORS),
+        ]
+        for each in accounts
+    ]
+    headings = list(_FACTORS.values())
+    return Table(["Account", "Member", "What happens", *headings], rows, headings)
 
 
 def breaking_points(stress: StressView) -> Table:
-    moves: dict[tuple[str, str, str], dict[str, str]] = {}
-    for row in stress.rows("breaking_points"):
-        factor = row["factor"]
-        moves.setdefault((row["level"], row["name"], row["event"]), {}).update(
-            {f"{factor.title()} {way}": _move(row[way], factor) for way in ("down", "up")}
-        )
-    numbers = list(next(iter(moves.values()), ()))
+    keys = [(factor, way) for factor in _FACTORS for way in ("down", "up")]
+    headings = [f"{_FACTORS[factor]} {way}" for factor, way in keys]
     return Table(
-        ["Who", "What happens", *numbers],
-        [[_who(level, name), event, *row.values()] for (level, name, event), row in moves.items()],
-        numeric=numbers,
-        caption="The smallest move in one day. Curve and crack are in dollars a barrel.",
+        ["Who", "What happens", *headings],
+        [
+            [
+                _who(each.level, each.name),
+                each.event,
+                *(_move(k[0], each.moves.get(k)) for k in keys),
+            ]
+            for each in stress.breaking
+        ],
+        numeric=headings,
+        caption=(
+            "The smallest move in one day, nearest first. Dollars are for a barrel, and one counts "
+            f"as far as 1%. Moves beyond {LARGEST_MOVES['level']}% or ${LARGEST_MOVES['curve']} "
+            "are left to the saved table."
+        ),
         source="breaking_points",
     )
 
@@ -171,7 +261,7 @@ def failures(stress: StressView) -> Table:
         (hour(each.time), each.name, each.level, money(each.unpaid))
         for each in stress.figures.failures
     ]
-    return Table(["Due", "Who", "Level", "Unpaid"], rows, numeric=["Unpaid"], source="failures")
+    return Table(["Due", "Who", "Level", "Unpaid"], rows, numeric=["Unpaid"], source="calls")
 
 
 def waterfall(stress: StressView) -> Table:

@@ -2,12 +2,43 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from decimal import Decimal
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from nyharbor.results.stress import Tables
+from nyharbor.report.wording import quoted
+from nyharbor.results.stress import QUESTIONS, Tables
+from sim.stress.breaking import FUND, MISSES_CALL
 from sim.stress.figures import StressFigures
 
 Row = Mapping[str, Any]
+
+LARGEST_MOVES = {"level": 100, "curve": 50, "crack": 50}  # that are shown
+
+
+class Breaking(NamedTuple):
+    """The moves that break one party, by factor and then by "down" or "up". None is absurd."""
+
+    level: str
+    name: str
+    event: str
+    moves: dict[tuple[str, str], Decimal]
+
+    def nearest(self, factor: str | None = None) -> tuple[str, Decimal] | None:
+        """A dollar a barrel counts as far as one percent."""
+        moves = [(key[0], move) for key, move in self.moves.items() if factor in (None, key[0])]
+        return min(moves, key=lambda each: abs(each[1]), default=None)
+
+    @property
+    def when(self) -> str:
+        """A move in all prices is the easiest to picture, unless another is far nearer."""
+        level = self.nearest("level")
+        chosen = level if level and abs(level[1]) <= 2 * self.distance else self.nearest()
+        return _move_words(*chosen) if chosen else ""
+
+    @property
+    def distance(self) -> Decimal:
+        return min(map(abs, self.moves.values()))
 
 
 @dataclass(frozen=True)
@@ -22,8 +53,90 @@ class StressView:
         """The rows of a table, and none if this mode has no such table."""
         return [*self.tables[table].to_dicts()] if table in self.tables else []
 
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """Each case in words."""
+        return dict(self.tables["cases"].select("case", "title").rows())
+
     def case_title(self, title: str) -> str:
         """A title for what is shown of the worst case alone."""
         if self.mode == "history":
             return title
-        return f"{title} in the worst case, {self.figures.worst_case}"
+        return f"{title} in the worst case, {quoted(self.titles[self.figures.worst_case])}"
+
+    def under(self, case: str) -> str:
+        """The case, to end a clause with."""
+        if self.mode == "history":
+            return ""
+        return f" on {case}" if self.mode == "paths" else f" under {quoted(self.titles[case])}"
+
+    @property
+    def firm(self) -> str | None:
+        """The member that the report is about, if there is just one."""
+        members = self.figures.subject.members
+        return members[0] if len(members) == 1 else None
+
+    @property
+    def shows_fund(self) -> bool:
+        return self.firm is None or self.figures.fund.described
+
+    def questions(self, answers: Mapping[str, str]) -> dict[str, str]:
+        """The answers that are shown, by their questions."""
+        return {QUESTIONS[k]: text for k, text in answers.items() if k != "fund" or self.shows_fund}
+
+    def is_own(self, account: str) -> bool:
+        return not self._own_accounts or account in self._own_accounts
+
+    @cached_property
+    def accounts(self) -> list[Row]:
+        """The subject's."""
+        return [row for row in self.rows("accounts") if self.is_own(row["account"])]
+
+    @cached_property
+    def worst_of_members(self) -> list[Row]:
+        """Each of the subject's members in its own worst case, the hardest hit first."""
+
+        def harm(row: Row) -> tuple[object, ...]:
+            lost = row["customer_losses"] + row["assessed"] - min(row["house_result"], 0)
+            return row["defaults"], lost, row["worst_gap"], row["customer_calls"], row["owed"]
+
+        worst: dict[str, Row] = {}
+        for row in sorted(self.rows("case_members"), key=harm, reverse=True):
+            if row["member"] in self.figures.subject.members:
+                worst.setdefault(row["member"], row)
+        return list(worst.values())
+
+    @cached_property
+    def breaking(self) -> list[Breaking]:
+        """Nearest first. Those that no likely move breaks are left out."""
+        found: dict[tuple[str, str, str], Breaking] = {}
+        for row in self.rows("breaking_points"):
+            for way in ("down", "up"):
+                if row[way] is not None and abs(row[way]) <= LARGEST_MOVES[row["factor"]]:
+                    who = row["level"], row["name"], row["event"]
+                    found.setdefault(who, Breaking(*who, {})).moves[row["factor"], way] = row[way]
+        shown = (each for each in found.values() if each.level != FUND or self.shows_fund)
+        new_cash = dict(self.tables["accounts"].select("account", "new_cash").rows())
+        return sorted(shown, key=lambda each: (each.distance, -new_cash.get(each.name, 0)))
+
+    @cached_property
+    def nearest_accounts(self) -> list[Breaking]:
+        """The subject's. Those that can fail come before those that only lose their margin."""
+        own = (e for e in self.breaking if e.level == "account" and self.is_own(e.name))
+        return sorted(own, key=lambda each: each.event != MISSES_CALL)
+
+    @cached_property
+    def _own_accounts(self) -> frozenset[str]:
+        return frozenset(self.figures.subject.own_accounts)
+
+
+def _move_words(factor: str, move: Decimal) -> str:
+    """As in "when all prices fall 6.6%"."""
+    if not move:
+        return "with no move at all"
+    way = "fall" if move < 0 else "rise"
+    if factor == "level":
+        return f"when all prices {way} {abs(move):.1f}%"
+    return (
+        f"when {'front months' if factor == 'curve' else 'cracks'} {way} ${abs(move):.2f} a barrel"
+    )

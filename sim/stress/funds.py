@@ -27,7 +27,7 @@ class Forecast(NamedTuple):
     is_used_up: bool
 
 
-class Means:
+class Funds:
     """In cents. `posted` is lodged already, and `reserves` can be brought by the deadline."""
 
     def __init__(self, market: ShockMarket, collateral_haircut: Decimal = Decimal(0)) -> None:
