@@ -11,8 +11,8 @@ MONTHS = 6
 CAPITAL_FOR_EACH_ACCOUNT = {"north": 500_000, "south": 125_000, "east": 50_000, "west": 25_000}
 
 
-def write_firm(folder, accounts, *, strikes=8, seed=1):
-    """Four positions an account, one of them an option. Gives the arguments of `stress`.
+def write_firm(folder, accounts, *, futures=3, strikes=8, seed=1):
+    """Each account has some `futures` and one option. Gives the arguments of `stress`.
 
     There are calls and puts at so many `strikes` in each of three months.
     """
@@ -35,7 +35,7 @@ def write_firm(folder, accounts, *, strikes=8, seed=1):
     for number in range(accounts):
         size, member = random.choice([10, 50, 200]), list(CAPITAL_FOR_EACH_ACCOUNT)[number % 4]
         cash = size * random.randint(15, 40) * 1_000
-        for symbol in (*random.sample(list(prices), 3), random.choice(options)):
+        for symbol in (*random.sample(list(prices), futures), random.choice(options)):
             lots = random.choice([-1, 1]) * random.randint(1, size)
             rows.append(f"account {number},{symbol},{lots},{member},{cash}")
     members = [

@@ -10,10 +10,19 @@ from typing import NamedTuple
 from tests.audit.check.faults import differ_by_key
 from tests.audit.days import shift
 from tests.audit.generate.world import World
-from tests.audit.terms import is_exercised_into_futures, nearby, plain_legs, terms
+from tests.audit.terms import CENT, is_exercised_into_futures, nearby, plain_legs, terms
 
 ROUNDING = Decimal(1)  # shares and margins are rounded to the cent, and the cents add up
-MONEY = ("cash", "credit_line", "fund_deposit", "amount", "contribution", "value")
+MONEY = (
+    "cash",
+    "liquidity",
+    "default_liquidity",
+    "credit_line",
+    "fund_deposit",
+    "amount",
+    "contribution",
+    "value",
+)
 NAMES = ("name", "member", "account", "buyer", "seller", "counterparty")
 
 
@@ -76,7 +85,9 @@ def look_alike(world, _evidence):
         for leg, weight in plain_legs(symbol, world.scenario["end"]).items():
             positions[leg] += int(weight * lots * terms(symbol).size / terms(leg).size)
         account["positions"] = {each: held for each, held in positions.items() if held}
-    return Twin(twin, _agree(tolerance=ROUNDING))
+    # A risk array is rounded to cents for each lot, so two minis may differ from a future by one.
+    lots = sum(abs(each["positions"].get(symbol, 0)) for each in world.scenario["accounts"])
+    return Twin(twin, _agree(tolerance=ROUNDING + lots * CENT))
 
 
 def parity(world, _evidence):

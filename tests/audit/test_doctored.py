@@ -99,6 +99,12 @@ def test_a_doctored_run_is_caught(check, table, column, change, where):
     [
         case("the_fund_adds_up", "cases", "beyond_fund"),
         case("the_cash_needs_add_up", "cash_needs", "cash_need"),
+        case("a_member_owes_its_losses_and_its_rise_in_margin", "case_members", "owed"),
+        case("the_calls_of_the_members_are_those_on_customers", "case_members", "unpaid"),
+        case("a_member_bears_what_its_failed_customers_lack", "case_members", "capital_used"),
+        case("the_gap_is_what_customers_lack_when_the_member_pays", "case_members", "worst_gap"),
+        case("new_cash_is_what_is_called_when_every_call_is_met", "case_accounts", "new_cash"),
+        case("new_cash_adds_up", "cases", "new_cash"),
         case("cover_two_adds_up", "cases", "cover_two"),
         case("an_account_that_holds_on_gains_its_change_in_value", "cash_needs", "result"),
     ],

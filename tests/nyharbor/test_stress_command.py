@@ -114,11 +114,11 @@ def test_the_example_runs_with_no_files(cli, tmp_path):
     assert [path.name for path in (tmp_path / "runs").iterdir()] == ["stress-example-stress"]
     with opened(tmp_path / "runs/stress-example-stress/report.html") as page:
         assert drawn_charts(page) == [
+            "Accounts against shocks",
+            "New cash by shock",
             "Each account's peak need",
-            "Peak cash need by shock",
-            "The smallest move in level that breaks each",
-            "Cover 2 by shock",
             "What each layer pays",
+            "Cover 2 by shock",
         ]
 
 
@@ -131,6 +131,8 @@ def test_paths_give_the_same_bytes_however_they_are_split(cli, desk, tmp_path):
     assert len(needs) == 12 and len(set(needs)) > 6
     with opened(tmp_path / "1/report.html") as page:
         assert "Peak cash need over the paths" in drawn_charts(page)
+        ticks = page.locator(".chart").first.locator(".ytick").all_text_contents()
+        assert ticks == ["10%", "30%", "100%"]
 
 
 def test_a_cluster_gives_what_one_core_gives(desk):
@@ -209,7 +211,6 @@ def test_window_and_backtest_reports_draw_and_keep_a_name_as_text(tmp_path):
         False: [
             "Cash need by day and hour",
             "Each account's peak need",
-            "Cover 2 by day",
             "CL prices",
         ],
         True: [f"Margin and loss of {name}"],

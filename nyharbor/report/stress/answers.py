@@ -74,7 +74,10 @@ def _failures(stress: StressView) -> str:
     )
     if together:
         text += f" So {'do' if together[1:] else 'does'} {listed(together)}, at the same time."
-    return f"{text} In default: {listed(members)}." if members else f"{text} No member defaults."
+    if members:
+        return f"{text} In default: {listed(members)}."
+    whose = "None of your members" if stress.figures.subject.own_accounts else "No member"
+    return f"{text} {whose} defaults."
 
 
 def _nearest(stress: StressView) -> str:

@@ -190,7 +190,10 @@ def _default_notes(subject: Subject, stressed: Stressed) -> Iterator[str]:
         unless_set = " (the default; --set clearing_house.contribution=... changes it)"
     is_one_firm = len(stressed.trial.cycles[0].house_margins_cents) == 1
     if is_one_firm and unless_set and not deposits:
-        yield "There is one member and no fund is described, so the guaranty fund is left out."
+        yield (
+            "There is one member and no guaranty fund is described, so the report leaves it out. "
+            f"The tables take it to be {round_money(terms.contribution)}{unless_set}."
+        )
     else:
         yield (
             f"The fund is the clearing house's contribution of {round_money(terms.contribution)}"

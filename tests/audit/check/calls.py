@@ -130,11 +130,19 @@ def nobody_fails_with_credit_to_spare(evidence):
             yield f"{name} fails at {when(failed)}, with {party.credit_line - drawn} undrawn"
 
 
+def nobody_misses_a_deadline_with_liquidity_to_spare(evidence):
+    for row in evidence.timeline:
+        brought = _paid_in(evidence, row.account, 0, row.time, ["liquidity"])
+        if row.event == "miss" and (left := evidence.party(row.account).liquidity - brought):
+            yield f"{row.account} misses a call at {when(row.time)}, and could bring {left}"
+
+
 CHECKS = (
     whoever_is_short_is_called,
     a_call_restores_initial_margin,
     calls_end_as_their_status_says,
     nobody_fails_without_a_missed_deadline,
     nobody_fails_with_credit_to_spare,
+    nobody_misses_a_deadline_with_liquidity_to_spare,
 )
 REPLAYED = (a_haircut_is_followed_by_calls,)

@@ -1,8 +1,9 @@
 """All that a check may read: a result's summary and tables, and the inputs behind it."""
 
+import re
 from collections import defaultdict, namedtuple
 from datetime import date
-from decimal import ROUND_HALF_UP, Decimal
+from decimal import ROUND_DOWN, ROUND_HALF_UP, Decimal
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,7 +17,10 @@ CLOSES = ("opening", "end_of_day")
 
 
 class Party(NamedTuple):
-    """An account or a member as the scenario states it. One with no `cash` meets every call."""
+    """An account or a member as the scenario states it. One with no `cash` meets every call.
+
+    `collateral` is what is left of `opening_collateral` after the worst case's shock.
+    """
 
     cash: Decimal | None = None
     collateral: Decimal = Decimal(0)
@@ -24,6 +28,11 @@ class Party(NamedTuple):
     credit_draw_minutes: int = 120
     fund_deposit: Decimal = Decimal(0)
     hedger: bool = False
+    liquidity: Decimal = Decimal(0)
+    opening_collateral: Decimal = Decimal(0)
+
+    def collateral_at(self, snapshot):
+        return self.opening_collateral if snapshot.cycle == "opening" else self.collateral
 
 
 class Snapshot(NamedTuple):
@@ -87,22 +96,36 @@ class Evidence:
 
     @cached_property
     def parties(self):
-        return {
-            spec["name"]: Party(
-                None if spec["cash"] is None else Decimal(spec["cash"]),
-                sum(
-                    (Decimal(each["value"]) * (1 - Decimal(each["haircut"]))).quantize(
-                        CENT, ROUND_HALF_UP
-                    )
-                    for each in spec["collateral"]
-                ),
-                Decimal(spec["credit_line"]),
-                spec["credit_draw_minutes"],
-                Decimal(spec.get("fund_deposit", 0)),
-                spec.get("hedger", False),
-            )
-            for spec in (*self.scenario["accounts"], *self.scenario["members"])
-        }
+        specs = (*self.scenario["accounts"], *self.scenario["members"])
+        return {spec["name"]: self._party(spec) for spec in specs}
+
+    def shocked_by(self, factor):
+        """The share that a part of the worst shock names, as in `margin=+50%`."""
+        cases = self.cases if self.mode == "shocks" else ()
+        text = "".join(row.shock for row in cases if row.case == self.summary["worst_case"])
+        return sum(Decimal(size) / 100 for size in re.findall(rf"{factor}=([+\d.]+)%", text))
+
+    def _party(self, spec):
+        cash = None if spec["cash"] is None else Decimal(spec["cash"])
+        collateral = sum(
+            (Decimal(each["value"]) * (1 - Decimal(each["haircut"]))).quantize(CENT, ROUND_HALF_UP)
+            for each in spec["collateral"]
+        )
+        liquidity = Decimal(spec["liquidity"] or 0)
+        if spec["liquidity"] is None and cash is not None and spec.get("origin") == "customer":
+            share = self.setting("default_liquidity_share") * (cash + collateral)
+            liquidity = self.setting("default_liquidity") + share.quantize(CENT, ROUND_DOWN)
+        cut = Decimal(collateral * self.shocked_by("haircut")).quantize(CENT, ROUND_DOWN)
+        return Party(
+            cash,
+            collateral - cut,
+            Decimal(spec["credit_line"]),
+            spec["credit_draw_minutes"],
+            Decimal(spec.get("fund_deposit", 0)),
+            spec.get("hedger", False),
+            liquidity,
+            collateral,
+        )
 
     @cached_property
     def opening_positions(self):

@@ -86,7 +86,8 @@ def a_lone_future_is_margined_at_its_rate(evidence):
             )
             row = snapshot.margin[name]
             if rates and is_outright(symbol) and snapshot.cycle in ("opening", "end_of_day"):
-                least = lots * rates[-1][1]
+                rise = 0 if snapshot.cycle == "opening" else evidence.shocked_by("margin")
+                least = lots * rates[-1][1] * (1 + rise)
                 if not least <= row.maintenance - row.delivery_margin <= least * most:
                     yield f"{lots} {symbol} at {rates[-1][1]} need {row.maintenance} {at(row)}"
 

@@ -7,7 +7,7 @@ from tests.audit.check.faults import at, differ, differ_by_key, differ_in_row
 from tests.audit.check.replay import CLEARING_HOUSE, house_equity, instruction_time
 from tests.audit.terms import lot_value, terms
 
-PAID_IN = ("funding", "credit", "deposit")
+PAID_IN = ("funding", "credit", "liquidity", "deposit")
 
 
 def the_summary_repeats_the_scenario(evidence):
@@ -87,7 +87,7 @@ def balances_follow_from_the_events(evidence):
 def _from_outside(evidence, moment, name):
     """The collateral that is left, and the money paid in since the start."""
     party, left = evidence.party(name), -moment.pockets[name, "bank"]
-    collateral, funding = party.collateral, 0
+    collateral, funding = party.collateral_at(moment.snapshot), 0
     for row in evidence.transfers:
         if left > 0 and (row.payer, row.payer_pocket) == (name, "bank"):
             left -= row.amount
@@ -150,6 +150,8 @@ def money_comes_only_from_stated_means(evidence):
             yield from differ(f"the {kind} of {name}", paid[name, kind], amount)
         if paid[name, "credit"] > party.credit_line:
             yield f"{name} draws {paid[name, 'credit']} on a line of {party.credit_line}"
+        if paid[name, "liquidity"] > party.liquidity:
+            yield f"{name} brings {paid[name, 'liquidity']}, and can bring {party.liquidity}"
         if paid[name, "collateral_sale"] not in (0, party.collateral):
             yield f"{name} sells collateral of {party.collateral} for another amount"
         if paid[name, "funding"] and party.cash is not None:

@@ -126,7 +126,7 @@ class Replay:
             pockets[name, "fund_deposit"] == row.fund_deposit
             and pockets[name, "default"] == 0
             and row.own_funds - pockets[name, "capital"] - house_equity(snapshot, name)
-            in (0, self._evidence.party(name).collateral)
+            in (0, self._evidence.party(name).collateral_at(snapshot))
             for name, row in snapshot.members.items()
         )
 

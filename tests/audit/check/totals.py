@@ -127,7 +127,8 @@ def the_cash_needs_add_up(evidence):
             evidence.party(row.account),
             max(each.peak_cash_need for each in cases[row.account]),
         )
-        funds = None if party.cash is None else party.cash + party.collateral + party.credit_line
+        funds = party.opening_collateral + party.credit_line + party.liquidity
+        funds = None if party.cash is None else party.cash + funds
         right = {
             "maintenance": opening[row.account].maintenance,
             "initial": opening[row.account].initial,

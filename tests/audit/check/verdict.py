@@ -7,6 +7,7 @@ from tests.audit.check import (
     backtests,
     calls,
     close_outs,
+    firms,
     haircuts,
     margins,
     money,
@@ -17,7 +18,7 @@ from tests.audit.check import (
     waterfall,
 )
 
-FAMILIES = (money, prices, margins, calls, close_outs, waterfall, haircuts, totals, stresses)
+FAMILIES = (money, prices, margins, calls, close_outs, waterfall, haircuts, totals, stresses, firms)
 
 
 class Fault(NamedTuple):

@@ -35,6 +35,8 @@ def draw_accounts(random, members, symbols):
         if random.random() < 0.85:
             lots = sum(map(abs, positions.values())) or 20
             account |= _means(random, lots * random.choice([2_000, 6_000, 12_000, 40_000]))
+            if "origin" in account:
+                account.pop("liquidity", None)
         accounts.append(account | {"positions": positions})
     return accounts
 
@@ -51,12 +53,16 @@ def _means(random, most):
     if random.random() < 0.25:
         means["credit_line"] = random.randint(1, most * random.choice([1, 20]))
         means["credit_draw_minutes"] = random.choice([0, 10, 60, 120, 1_200])
+    if random.random() < 0.25:
+        means["liquidity"] = random.randint(0, most * random.choice([1, 4]))
     return means
 
 
 def draw_settings(random):
     choices = {
         "intraday_cycles": [[], [time(9, 30), time(14)], [time(12), time(14, 30)], [time(15)]],
+        "default_liquidity": [0, 20_000],
+        "default_liquidity_share": [0, 1],
         "ad_hoc_cycles": [False],
         "customer_due": [time(7), time(10), time(14, 30), time(15), time(16, 30)],
         "member_due": [time(6), time(8), time(11), time(14, 45), time(16, 45)],

@@ -27,7 +27,9 @@ MAPPED = ("mapped", "backtest")
 SHOCKS = (
     *("level=-130%", "level=-50%", "level=-20%", "level=+25%", "level=+60%", "CL=-55.90"),
     *("level=-30%,curve=-5,volatility=+100%", "crack=+25", "HO=+40%,volatility=-50%", "curve=+20"),
+    *("margin=+150%", "level=-15%,margin=+50%", "HO1=+40%,CL2..=-25%"),
 )
+HAIRCUTS = ("haircut=100%", "level=+20%,collateral=-35%")
 
 
 def generate(seed):
@@ -60,7 +62,7 @@ def generate(seed):
     _prepare_pair(random, world, curves)
     _add_prices(random, world, curves, days)
     if mode != "run":
-        world.options = {"date": eve} | _stress_options(random, mode, days)
+        world.options = {"date": eve} | _stress_options(random, world, days)
     scenario["accounts"] = random.sample(scenario["accounts"], len(scenario["accounts"]))
     return world
 
@@ -181,9 +183,12 @@ def _averages(symbol):
     return not all(map(is_outright, terms(symbol).underlying or [symbol]))
 
 
-def _stress_options(random, mode, days):
+def _stress_options(random, world, days):
+    """A haircut is rounded, and spares cash, so some twins would rightly differ under one."""
+    mode = world.mode
     if mode == "shocks":
-        return {"shocks": random.sample(SHOCKS, random.choice([1, 1, 2]))}
+        shocks = SHOCKS if world.pair in ("pockets", "doubled") else SHOCKS + HAIRCUTS
+        return {"shocks": random.sample(shocks, random.choice([1, 1, 2]))}
     if mode == "paths":
         return {"paths": random.randint(2, 5), "days": min(len(days), 4), "workers": 1}
     if mode == "grid":
