@@ -232,6 +232,12 @@ def test_named_shocks_come_from_a_file_and_may_join_the_grid(stress):
     assert both["cases"].height == 18 and both["breaking_points"].height
 
 
+def test_shock_names_that_are_nearly_the_same_bring_a_warning(stress):
+    with pytest.warns(InputWarning, match="separate shocks.*'Crash' and 'CRASH.'"):
+        result = stress(shock_file="name,shock\nCrash,CL=-20\nCRASH.,margin=+50%")
+    assert result.tables["cases"].height == 2
+
+
 @pytest.mark.parametrize(
     ("options", "said"),
     [
