@@ -17,7 +17,6 @@ _LEFT_TO_THE_REPORT = (
     "Posted",
     "Peak cash need",
     "Calls",
-    "Case",
     "Due",
     "Capital used",
     "Fund used",
@@ -67,12 +66,17 @@ def _print_sheet(title: str, sheet: Table) -> None:
 
 
 def _sheets(stress: StressView) -> Iterator[tuple[str, Table]]:
-    yield "Each member in its own worst case", sheets.members(stress, stress.worst_of_members)
+    worst = stress.worst_of_members
+    if len({row["case"] for row in worst}) == 1:
+        yield f"Members{stress.under(worst[0]['case'])}", sheets.member_sheet(worst, {})
+    else:
+        yield "Each member in its own worst case", sheets.members(stress, worst)
     yield "Accounts", sheets.accounts(stress)
     if stress.mode == "history":
         yield "Months held", sheets.mapping(stress)
     elif stress.mode == "shocks":
-        yield "Shocks", sheets.shocks(stress)
+        whose = ", for the whole clearing house" if stress.figures.subject.own_accounts else ""
+        yield f"Shocks{whose}", sheets.shocks(stress)
         yield (
             "The smallest move that breaks each, in percent or dollars a barrel",
             sheets.breaking_points(stress),

@@ -225,7 +225,9 @@ def _cases_result(subject: Subject, stressed: modes.Stressed) -> _ModeResult:
         tables,
         answers(StressView(stressed.mode, figures, tables), model),
         stress_notes(subject, stressed, tables["settlements"], basis),
-        list(deciding_notes(stressed, figures, tables["settlements"], basis)),
+        list(
+            deciding_notes(subject.inputs.scenario, stressed, figures, tables["settlements"], basis)
+        ),
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import TypeVar
 
 from nyharbor.files.bounds import MAX_ACCOUNTS, MAX_NAME_LENGTH
@@ -36,15 +36,19 @@ def symbol_text(text: str) -> str:
 
 
 def check_accounts(findings: Findings, accounts: Collection[str]) -> None:
-    """Bound their number, and warn of "desk" and "Desk.", which are more likely one than two."""
     if len(accounts) > MAX_ACCOUNTS:
         raise InputError(f"{findings.origin}: more than {MAX_ACCOUNTS:,} accounts")
+    warn_of_near_twins(findings, accounts, "accounts")
+
+
+def warn_of_near_twins(findings: Findings, names: Iterable[str], what: str) -> None:
+    """Names such as "desk" and "Desk." are more likely one than two."""
     first_spelling: dict[str, str] = {}
-    for account in accounts:
-        plain = unicodedata.normalize("NFKC", account).casefold().rstrip(".")
-        if (other := first_spelling.setdefault(" ".join(plain.split()), account)) != account:
-            kind = "accounts with nearly the same name were kept apart"
-            findings.warn(kind, f"{quoted(other)} and {quoted(account)}")
+    for each in names:
+        plain = unicodedata.normalize("NFKC", each).casefold().rstrip(".")
+        if (other := first_spelling.setdefault(" ".join(plain.split()), each)) != each:
+            kind = f"{what} with nearly the same name were kept apart"
+            findings.warn(kind, f"{quoted(other)} and {quoted(each)}")
 
 
 def optional(parser: Callable[[str], T]) -> Callable[[str], T | None]:

@@ -134,10 +134,12 @@ class Columns:
                 if text.casefold() in words.split():
                     self.refuse(column, f"has {quoted(text)}, {problem}", None)
 
-    def name_the_rest(self, harmless: str, remark: str = "") -> None:
+    def name_the_rest(self, harmless: str, remark: str = "", *, telling: str = "") -> None:
+        """A column with one of the `telling` words in its name is never harmless."""
         header = self.table.header
         lacking = [name for name in self._meanings if name not in self]
-        if unknown := self.unknown(harmless):
+        told = (n for n in self.unused() if set(telling.split()) & set(words_of(header.labels[n])))
+        if unknown := sorted({*self.unknown(harmless), *told}):
             hints = (get_close_matches(header.names[n], lacking, 1, _CLOSE) for n in unknown)
             listed = ", ".join(
                 quoted(header.title(column)) + "".join(f": did you mean {n!r}?" for n in hint)

@@ -6,12 +6,12 @@ from nyharbor.files import cells, meanings
 from nyharbor.files.columns import Columns
 from nyharbor.files.file_spec import FileSpec
 from nyharbor.files.find_table import TableKind, find_table
-from nyharbor.files.findings import quoted
-from nyharbor.files.funds import RESERVES, read_dollars, with_terms
+from nyharbor.files.findings import Findings, quoted
+from nyharbor.files.funds import OF_MONEY, RESERVES, check_money_titles, read_dollars, with_terms
 from nyharbor.files.header import Meaning
 from nyharbor.files.numbers import Numbers
+from nyharbor.files.position_accounts import is_named_total
 from nyharbor.files.reading import Reading
-from nyharbor.files.table import TOTAL
 from rulebook.errors import InputError
 from sim.scenario.participants import MemberSpec
 
@@ -28,6 +28,7 @@ _AMOUNTS = (
     ),
     *RESERVES,
 )
+_ROUNDING = Decimal("0.01")  # of a total
 _MEANINGS = (_NEEDED[0], *_AMOUNTS, meanings.CURRENCY)
 _KIND = TableKind(
     expected="the columns member and cash (or capital), and perhaps fund_deposit",
@@ -44,7 +45,7 @@ def read_members(
     table = find_table(file, _KIND, reading)
     columns = Columns(table, _MEANINGS)
     columns.judge_by_values()
-    columns.name_the_rest(meanings.HARMLESS)
+    columns.name_the_rest(meanings.HARMLESS, telling=OF_MONEY)
     names = [each.name for each in _AMOUNTS]
     numbers = Numbers(table, *(columns[name] for name in names))
     before = {member.name: member for member in known}
@@ -61,13 +62,29 @@ def read_members(
 
     amounts = (read_dollars(columns, numbers, name) for name in names)
     table.derive(add, columns.parse("member", cells.name), *amounts)
-    for name in [name for name in members if TOTAL.fullmatch(name)]:
-        others = (each.cash or 0 for each in members.values() if each.name != name)
-        if members[name].cash == sum(others):
-            table.findings.warn("a row that is the total of the others was left out", quoted(name))
-            del members[name]
+    without_figures = [name for name, each in members.items() if each.cash is None]
+    check_money_titles(columns, names, without_figures)
+    for name in _totals(table.findings, members):
+        del members[name]
+    cells.warn_of_near_twins(table.findings, members, "members")
     table.warn_of_short_rows()
     table.findings.close()
     if not members:
         raise InputError(f"{table.findings.origin}: has column names and no members")
     return members
+
+
+def _totals(findings: Findings, members: dict[str, MemberSpec]) -> list[str]:
+    """The rows that are named like a total and are the sum of the others. Total is also a firm."""
+    named, totals = list(filter(is_named_total, members)), []
+    others = [each.cash or Decimal(0) for each in members.values() if each.name not in named]
+    total = sum(others, Decimal(0))
+    for name in named if others else ():
+        if abs((members[name].cash or Decimal(0)) - total) <= _ROUNDING * total:
+            findings.warn("a row that is the total of the others was left out", quoted(name))
+            totals.append(name)
+        else:
+            findings.warn(
+                "a member that is named like a total, but is not one, was kept", quoted(name)
+            )
+    return totals

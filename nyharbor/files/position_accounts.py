@@ -46,7 +46,7 @@ def check_sections(columns: Columns) -> None:
 
 def total_accounts(findings: Findings, held: Mapping[str, Mapping[str, int]]) -> list[str]:
     """The accounts that are named like a total and are the sum of others. Total is also a firm."""
-    named = [name for name in held if "al" in name.casefold() and _is_named_total(name)]
+    named = [name for name in held if "al" in name.casefold() and is_named_total(name)]
     totals = []
     for name in named:
         others = [other for other in held if other not in named]
@@ -54,17 +54,21 @@ def total_accounts(findings: Findings, held: Mapping[str, Mapping[str, int]]) ->
         summed = Counter[str]()
         for other in own or others:
             summed.update(held[other])
-        if others and {symbol: lots for symbol, lots in summed.items() if lots} == held[name]:
+        may_be_one = others[1:] or own or (others and TOTAL.fullmatch(name))
+        if may_be_one and {symbol: lots for symbol, lots in summed.items() if lots} == held[name]:
             totals.append(name)
             findings.warn("accounts that are totals of others were left out", quoted(name))
         elif others:
-            kind = "accounts that are named like totals, but are not the others' sum, were kept"
+            kind = "accounts that are named like totals, but are not the sum of several, were kept"
             findings.warn(kind, quoted(name))
     return totals
 
 
-def _is_named_total(name: str) -> bool:
-    return bool(TOTAL.fullmatch(name) or re.match(r"(?i)(sub)?total\b|all( accounts)?$", name))
+def is_named_total(name: str) -> bool:
+    return bool(
+        TOTAL.fullmatch(name)
+        or re.match(r"(?i)(sub)?total\b|all( accounts| members| firms)?$", name)
+    )
 
 
 def _may_be_accounts(columns: Columns, column: int, *, is_unknown: bool) -> bool:

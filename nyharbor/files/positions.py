@@ -18,7 +18,7 @@ from nyharbor.files.descriptions import check_descriptions
 from nyharbor.files.file_spec import FileSpec, TableFile, one_spec
 from nyharbor.files.find_table import TableKind, find_table
 from nyharbor.files.findings import quoted
-from nyharbor.files.funds import RESERVES, read_dollars
+from nyharbor.files.funds import OF_MONEY, RESERVES, check_money_titles, read_dollars
 from nyharbor.files.header import Meaning, TableHeader
 from nyharbor.files.keywords import ASSET, DETAIL, SIDE
 from nyharbor.files.meanings import ACCOUNT, PRODUCT, QUANTITY, SYMBOL
@@ -104,6 +104,7 @@ def read_portfolios(
     columns = Columns(table, _MEANINGS)
     is_statement = ASSET in columns
     columns.judge_by_values()
+    _find_origin(columns)
     columns.refuse_cells(_NOT_HELD, "and such rows would count as held; remove them")
     _check_lots(columns)
     dates = Dates(table, columns["date"], columns["month"], columns["expiry"])
@@ -129,10 +130,13 @@ def read_portfolios(
     _keep_one_level(table, holdings, is_summary, lots)
     _check_other_dates(columns, holdings)
     check_sections(columns)
+    check_money_titles(columns, amounts)
     table.warn_of_short_rows()
     is_all_long = not (SIDE in columns or "short" in columns or (lots < 0).any())
     columns.name_the_rest(
-        f"{_HARMLESS}|{_OF_THE_DESK}", ", and every position was read as long" * is_all_long
+        f"{_HARMLESS}|{_OF_THE_DESK}",
+        ", and every position was read as long" * is_all_long,
+        telling=OF_MONEY,
     )
     portfolios = _portfolios(table, accounts, contracts, holdings, lots)
     for what, given in terms.items():
@@ -142,10 +146,22 @@ def read_portfolios(
     for account in total_accounts(table.findings, held):
         del portfolios[account]
     cells.check_accounts(table.findings, portfolios)
+    members = dict.fromkeys(each.member for each in portfolios.values() if each.member)
+    cells.warn_of_near_twins(table.findings, members, "members")
     table.findings.close()
     if not portfolios:
         raise InputError(f"{table.findings.origin}: has column names and no positions")
     return portfolios
+
+
+def _find_origin(columns: Columns) -> None:
+    """Under any name, a column of customers and the house says whose money an account's is."""
+    for column in columns.unused() if "origin" not in columns else ():
+        values = columns.values(column)
+        with suppress(InputError):
+            if all(map(_ORIGIN, values)) and "house" in map(str.casefold, values):
+                columns.use(column, "origin")
+                return
 
 
 def _last_day(columns: Columns, dates: Dates) -> Coded[date | None]:

@@ -5,15 +5,20 @@ import re
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from decimal import Decimal
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+
+from msgspec import to_builtins
+from msgspec.structs import replace
 
 from nyharbor.files.findings import suggestion
 from nyharbor.files.toml_file import parse_toml, read_text, to_struct
 from rulebook.errors import InputError
 from sim.scenario.schema import FORMAT, Scenario
 
+_PARTIES = ("accounts", "members")
 _FILE_LISTS = ("prices", "bars", "products")
 # A point within quotes or between digits, as in a strike, does not end a step of a key.
 _STEP = re.compile(r"""(?:"[^"]*"|'[^']*'|(?<=\d)\.(?=\d)|[^.])+""")
@@ -46,6 +51,40 @@ class ScenarioFile:
             if isinstance(tables.get(key), str):
                 tables[key] = [tables[key]]
         return to_struct(tables, Scenario, self.origin, self.text)
+
+    def of_other_parties(self, changes: Mapping[str, object]) -> dict[str, object]:
+        """The changes to accounts and members that it lacks, which a table may bring."""
+        found = {}
+        for key, value in changes.items():
+            kind, name, *rest = (*_steps(key), "")
+            if kind in _PARTIES and rest[1:] and kind not in changes:
+                own = self.tables.get(kind)
+                entries = own if isinstance(own, list) else []
+                if not any(isinstance(each, dict) and each.get("name") == name for each in entries):
+                    found[key] = value
+        return found
+
+
+def with_parties_changed(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
+    """Each key names an account or a member, as `accounts.fund.cash` does."""
+    for key, value in changes.items():
+        kind, name, *_ = _steps(key)
+        parties = {party.name: party for party in getattr(scenario, kind)}
+        if name not in parties:
+            raise InputError(f"--set {key}: there is no {name!r}; {suggestion(name, parties)}")
+        plain = to_builtins(parties[name], builtin_types=(Decimal,))
+        entry = {
+            field: [_stated(part) for part in each] if isinstance(each, tuple) else each
+            for field, each in _stated(plain).items()
+        }
+        _assign({kind: [entry]}, key, value)
+        parties[name] = to_struct(entry, type(parties[name]), f"--set {key}")
+        scenario = replace(scenario, **{kind: tuple(parties.values())})
+    return scenario
+
+
+def _stated(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def builtin_scenarios() -> dict[str, Path]:
@@ -84,9 +123,13 @@ def parse_changes(assignments: Iterable[str]) -> dict[str, object]:
     return changes
 
 
+def _steps(key: str) -> list[str]:
+    return [step.strip("\"'") for step in _STEP.findall(key)] or [key]
+
+
 def _assign(tables: dict[str, Any], key: str, value: object) -> None:
     """In a list of tables such as `accounts`, a step of the key is an entry's name or date."""
-    *parents, last = [step.strip("\"'") for step in _STEP.findall(key)] or [key]
+    *parents, last = _steps(key)
     place: Any = tables
     for step in parents:
         if isinstance(place, list):

@@ -9,7 +9,7 @@ from nyharbor.files.units import price_unit
 from rulebook.errors import InputError
 
 _IN_A_UNIT = re.compile(
-    r"(?i)\b(in|units?:?|uom:?)[ ,]+(thousands?( of)? |000s? )?"
+    r"(?i)(\b(in|units?:?|uom:?)[ ,]+|\()(thousands?( of)? |000s? )?"
     r"(barrels|k?bbls?|kb|gallons|gal|metric tons|tonnes|mt)\b"
 )
 
@@ -21,7 +21,7 @@ def title_cells(table: InputTable) -> list[str]:
 def unit_in_title(table: InputTable) -> str | None:
     """Such as `in barrels`."""
     found = (_IN_A_UNIT.search(" ".join(row)[:1_000]) for row in table.header.above)
-    return next((match[0] for match in found if match), None)
+    return next((match[0].lstrip("(") for match in found if match), None)
 
 
 def check_title_currency(table: InputTable) -> None:

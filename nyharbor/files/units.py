@@ -32,11 +32,16 @@ _MEASURES = {
 _MULTIPLES = dict.fromkeys(("kb", "kbbl", "kbbls"), (BARREL, 1_000))
 _MULTIPLES |= {"mmbbl": (BARREL, 10**6), "kgal": (GALLON, 1_000), "kt": (TON, 1_000)}
 _SCALES = dict.fromkeys(("k", "000", "1000", "thousand", "thousands"), 1_000)
-_SCALES |= dict.fromkeys(("mm", "mn", "million", "millions"), 10**6)
+_SCALES |= dict.fromkeys(("mm", "mn", "mln", "million", "millions"), 10**6)
+_SCALES |= dict.fromkeys(("bn", "billion", "billions"), 10**9)
 _PLAIN_WORDS = frozenset(("us", "metric", "of", "in", "s", "net", "signed", "total", "no", "/"))
 _DOLLARS = frozenset(("$", "usd", "dollar", "dollars"))
 _CENTS = re.compile(r"\b(cents?|usc|usx|cpg|cts|c (/|per) \w+)\b|¢")
 _FOREIGN_MONEY = re.compile(r"\b(eur|euros?|gbp|gbx|jpy|cad|chf|cny|aud|inr|sgd)\b|[€£]")
+_SCALED_MONEY = re.compile(
+    r"(?i)\b(thousands?|[mb]illions?|cents|[km]usd)\b|(\$|usd) ?'?(000s?|mm?|ml?n|k|bn?)\b"
+    r"|(?<![\d,.])(000'?s\b|000\))"
+)
 
 
 class AmountUnit(NamedTuple):
@@ -125,6 +130,22 @@ def dollars_scale(*texts: str) -> int:
     if "m" in words or _CENTS.search(" ".join(words)):
         raise InputError(f"{quoted(' '.join(texts).strip())} is not plainly in dollars")
     return max((_SCALES.get(word, 1) for word in words), default=1)
+
+
+def unknown_of_money(label: str) -> list[str]:
+    """The words in the brackets of a money column's name that are no known unit."""
+    known = _PLAIN_WORDS | _DOLLARS | _SCALES.keys() | {"1"}
+    return [word for word in words_of(bracketed(label)) if word not in known]
+
+
+def states_money_unit(label: str) -> bool:
+    """USD alone does not say whether it is in thousands."""
+    return not {"dollars", *_SCALES}.isdisjoint(words_of(label))
+
+
+def is_other_money(text: str) -> bool:
+    """Whether a title or a note may say that amounts are not in single US dollars."""
+    return bool(_SCALED_MONEY.search(text) or _FOREIGN_MONEY.search(text.casefold()))
 
 
 def is_unit_text(text: str) -> bool:

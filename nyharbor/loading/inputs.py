@@ -32,7 +32,7 @@ from nyharbor.files.positions import Portfolio, read_portfolios
 from nyharbor.files.prices import last_day, read_prices
 from nyharbor.files.products import read_catalogue
 from nyharbor.files.reading import Reading
-from nyharbor.files.scenario_file import ScenarioFile, find_scenario
+from nyharbor.files.scenario_file import ScenarioFile, find_scenario, with_parties_changed
 from nyharbor.files.source import Paths, as_list
 from nyharbor.files.user_code import load_object, split_spec
 from nyharbor.loading.cross_checks import check_bars, check_strikes
@@ -40,6 +40,7 @@ from nyharbor.loading.margin_model import resolve_model
 from nyharbor.loading.own_book import (
     in_the_scenarios_months,
     is_of_another_time,
+    kept_apart,
     own_book,
     with_accounts,
     with_members,
@@ -103,7 +104,11 @@ class Loaded:
 def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
     """`source` stands in for the scenario or the date that the request would name."""
     is_undated, source = source is not None, source or _source(request)
-    scenario = source.decoded(_changes(request))
+    changes = _changes(request)
+    is_given = not is_absent(request.positions)
+    has_files = is_given or not is_absent(request.members) or "positions" in source.tables
+    of_files = source.of_other_parties(changes) if has_files else {}
+    scenario = source.decoded({key: value for key, value in changes.items() if key not in of_files})
     tables = _Tables.of(scenario, source.folder, request)
     scenario = _with_files(scenario, source.folder, request, tables)
     rule_set_on(scenario.start, scenario.rules)
@@ -132,8 +137,8 @@ def load(request: Request, source: ScenarioFile | None = None) -> Loaded:
         bars=read_bars(tables.bars, catalogue, reading),
         history=history,
     )
-    is_given = not is_absent(request.positions)
     inputs, own, held = _with_book(inputs, tables, request, source.is_builtin and is_given)
+    inputs = dataclasses.replace(inputs, scenario=with_parties_changed(inputs.scenario, of_files))
     reading.check_all_matched()
     _cross_check(inputs, held, day)
     code = [spec.code for spec in specs]
@@ -164,6 +169,8 @@ def _with_book(
         portfolios = read_portfolios(file, catalogue, request.reading)
         if may_be_mapped:
             portfolios, history = in_the_scenarios_months(inputs, portfolios)
+        if joins_builtin:
+            portfolios = kept_apart(inputs.scenario, portfolios)
         scenario = with_accounts(scenario, portfolios)
         held.update(*(portfolio.positions for portfolio in portfolios.values()))
     if joins_builtin and not members:

@@ -43,6 +43,30 @@ def with_accounts(scenario: Scenario, portfolios: Mapping[str, Portfolio]) -> Sc
     return replace(scenario, accounts=tuple(accounts))
 
 
+def kept_apart(scenario: Scenario, portfolios: Mapping[str, Portfolio]) -> Mapping[str, Portfolio]:
+    """A user's account may share a built-in one's name by chance. Under a new member, it does."""
+    taken, members = {a.name for a in scenario.accounts}, {m.name for m in scenario.members}
+    shared = [name for name in portfolios if name in taken]
+    renamed = {
+        name: f"{name} ({member})"
+        for name in shared
+        if members and (member := portfolios[name].member) and member not in members
+    }
+    if clashes := sorted(portfolios.keys() & renamed.values()):
+        raise InputError(f"the name {clashes[0]!r} is needed for another account; rename one")
+    if renamed:
+        _warn(
+            "the scenario has accounts with the names of yours, so yours are called "
+            f"{_some(map(repr, renamed.values()))}"
+        )
+    if joined := [name for name in shared if name not in renamed]:
+        _warn(
+            f"the scenario has accounts named {_some(map(repr, joined))} too, so your lots are "
+            "added to theirs, and your money replaces theirs; rename yours to keep them apart"
+        )
+    return {renamed.get(name, name): portfolio for name, portfolio in portfolios.items()}
+
+
 def with_members(scenario: Scenario, members: Mapping[str, MemberSpec]) -> Scenario:
     merged = {member.name: member for member in scenario.members} | dict(members)
     return replace(scenario, members=tuple(merged.values()))

@@ -97,7 +97,8 @@ def choose_as_of(inputs: Inputs, own_day: date | None, window_start: date | None
 
 
 def are_priced(inputs: Inputs, contracts: Iterable[Contract], day: date) -> bool:
-    pricer = Pricer(inputs.catalogue, inputs.history)
+    """An average's missing past days say nothing of the date, and are refused later."""
+    pricer = Pricer(inputs.catalogue, inputs.history, missing="drop")
     with suppress(InputError):
         return all(c.last_trade > day and pricer.mark(c, day) for c in contracts)
     return False

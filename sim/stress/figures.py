@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from clearing.margin.model import assess
 from clearing.margin.request import MarginRequest
+from clearing.membership import after_haircut
 from clearing.waterfall import Layer
 from rulebook.clock import from_ns
 from rulebook.rounding import dollars, to_cents
@@ -47,6 +48,7 @@ class _AccountRow(NamedTuple):
     cases_closed_out: int
     posted_cents: int
     new_cash_cents: int
+    new_cash_by_ns: int | None
 
 
 class _CaseRow(NamedTuple):
@@ -77,6 +79,7 @@ class _CaseAccountRow(NamedTuple):
     closed_out: bool
     cash_result_cents: int
     new_cash_cents: int
+    new_cash_by_ns: int | None
 
 
 class _PriceRow(NamedTuple):
@@ -146,6 +149,7 @@ def stress_tables(stressed: Stressed) -> dict[str, TypedRows]:
             a.closed_out,
             a.cash_result_cents,
             a.new_cash_cents,
+            a.new_cash_by_ns,
         )
         for case, outcome in stressed.cases.items()
         for a in outcome.accounts
@@ -258,16 +262,24 @@ def _case(stressed: Stressed, name: str) -> _CaseRow:
 
 
 def _accounts(stressed: Stressed, by_account: list[_CaseAccountRow]) -> Iterator[_AccountRow]:
-    """Each account's margin at the opening, and the case in which it needs most."""
+    """Each account's margin at the opening, and the case that takes most of its funds."""
     rows: dict[str, list[_CaseAccountRow]] = {}
     for row in by_account:
         rows.setdefault(row.account, []).append(row)
     scenario = stressed.inputs.scenario
+    haircuts = {case: shock.haircut for case, shock in stressed.shocks.items() if shock.haircut}
     specs = {account.name: account for account in scenario.accounts}
     for name, opening in stressed.trial.cycles[0].accounts.items():
         own, spec = rows[name], specs.get(name) or AccountSpec(name=name)
-        peak = max(own, key=lambda row: (row.peak_cash_need_cents, row.new_cash_cents))
-        funds = _funds_cents(spec, scenario.clearing_house)
+        collateral = spec.collateral_cents
+        cut = {
+            case: collateral - after_haircut(collateral, share) for case, share in haircuts.items()
+        }
+        peak = max(
+            own, key=lambda r: (r.peak_cash_need_cents + cut.get(r.case, 0), r.new_cash_cents)
+        )
+        dearest = max(own, key=lambda row: row.new_cash_cents)
+        funds = _funds_cents(spec, scenario.clearing_house, cut.get(peak.case, 0))
         yield _AccountRow(
             name,
             opening.member,
@@ -280,15 +292,17 @@ def _accounts(stressed: Stressed, by_account: list[_CaseAccountRow]) -> Iterator
             peak.case,
             sum(row.closed_out for row in own),
             posted_cents(spec, opening.initial_cents),
-            max(row.new_cash_cents for row in own),
+            dearest.new_cash_cents,
+            dearest.new_cash_by_ns,
         )
 
 
-def _funds_cents(account: AccountSpec, settings: HouseSettings) -> int | None:
+def _funds_cents(account: AccountSpec, settings: HouseSettings, cut_cents: int) -> int | None:
     """Cash, collateral after haircuts, the credit line and liquidity."""
     if account.cash is None:
         return None
-    return account.lodged_cents + to_cents(account.credit_line) + settings.liquidity_cents(account)
+    reserves = to_cents(account.credit_line) + settings.liquidity_cents(account)
+    return account.lodged_cents - cut_cents + reserves
 
 
 def _prices(stressed: Stressed) -> Iterator[_PriceRow]:

@@ -15,6 +15,7 @@ from sim.stress.cycles import Cycle
 
 _PAID_IN = ("funding", "credit", "liquidity", "deposit")
 _MADE_GOOD = ("customer_loss", "default_loss")
+_OF_DEPOSITS = (Layer.DEFAULTER_DEPOSIT, Layer.SURVIVOR_DEPOSITS)
 
 
 class MemberOutcome(NamedTuple):
@@ -38,6 +39,7 @@ class MemberOutcome(NamedTuple):
     worst_gap_cents: int
     gap_at_ns: int | None
     defaults: bool
+    deposit_used_cents: int
 
 
 class _Owed(NamedTuple):
@@ -66,11 +68,12 @@ def member_outcomes(
     calls = defaultdict(list)
     for call in workflow.calls:
         calls[call.member].append(call)
-    house_results, assessed = Counter[str](), Counter[str]()
+    house_results, assessed, drawn = Counter[str](), Counter[str](), Counter[str]()
     for standing in cycles[-1].accounts.values():
         house_results[standing.member] += standing.result_cents * standing.is_house
     for row in workflow.waterfall.rows:
         assessed[row.payer] += row.amount_cents * (row.layer == Layer.ASSESSMENTS)
+        drawn[row.payer] += row.amount_cents * (row.layer in _OF_DEPOSITS)
     defaulters = {row.member for row in workflow.waterfall.defaults}
     outcomes = []
     for name in sorted(cycles[0].house_margins_cents):
@@ -91,6 +94,7 @@ def member_outcomes(
                 assessed[name],
                 *gaps.get(name, (0, None)),
                 name in defaulters,
+                drawn[name],
             )
         )
     return outcomes
@@ -120,7 +124,7 @@ def _most_owed(inputs: Inputs, cycles: Sequence[Cycle]) -> dict[str, _Owed]:
 def _worst_gaps(
     inputs: Inputs, cycles: Sequence[Cycle], money: Mapping[str, int], workflow: MarginWorkflow
 ) -> dict[str, tuple[int, int | None]]:
-    """What a member pays the clearing house for customers whose own money has not come."""
+    """What a cycle asks of a member for customers whose own money has not come by its deadline."""
     payments = defaultdict(list)
     for row in workflow.membership.ledger.transfers:
         if row.kind in _PAID_IN and row.time_ns > cycles[0].time_ns:

@@ -220,19 +220,16 @@ def _need_cents(standing: Standing) -> int:
 def _accounts(
     inputs: Inputs, cleared: Cleared, cycles: Sequence[Cycle], money: Mapping[str, int]
 ) -> Iterator[AccountOutcome]:
-    """New cash is what an account would be called for, if it met every call."""
     calls = Counter(call.party.name for call in cleared.workflow.calls)
     failed = {name for name, each in cleared.workflow.membership.accounts.items() if each.failed}
     deadlines = [cycle.deadlines_ns(inputs) for cycle in cycles]
     for name in cycles[0].accounts:
-        peak, peak_ns, new, new_ns = -1, 0, 0, None
+        peak, peak_ns = -1, 0
         for cycle, due_ns in zip(cycles, deadlines, strict=True):
             now = cycle.accounts[name]
             if _need_cents(now) > peak:
                 peak, peak_ns = _need_cents(now), due_ns[now.is_house]
-            equity = money.get(name, 0) + new + now.cash_result_cents
-            if equity < now.maintenance_cents and cycle.name != OPENING:
-                new, new_ns = new + now.initial_cents - equity, due_ns[now.is_house]
+        new = list(new_cash(name, money.get(name, 0), cycles, deadlines))
         yield AccountOutcome(
             name,
             peak,
@@ -241,9 +238,21 @@ def _accounts(
             calls[name],
             name in failed,
             now.cash_result_cents,
-            new,
-            new_ns,
+            sum(cents for _, cents in new),
+            new[-1][0] if new else None,
         )
+
+
+def new_cash(
+    name: str, posted_cents: int, cycles: Sequence[Cycle], deadlines: Sequence[Mapping[bool, int]]
+) -> Iterator[tuple[int, int]]:
+    """The deadline and the cents of each call on an account, if it meets them all."""
+    for cycle, due_ns in zip(cycles, deadlines, strict=True):
+        now = cycle.accounts[name]
+        equity = posted_cents + now.cash_result_cents
+        if equity < now.maintenance_cents and cycle.name != OPENING:
+            posted_cents += now.initial_cents - equity
+            yield due_ns[now.is_house], now.initial_cents - equity
 
 
 def _peak_of_all(inputs: Inputs, cycles: Sequence[Cycle]) -> tuple[int, int]:

@@ -2,6 +2,7 @@
 
 from datetime import date
 from functools import cached_property, reduce
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +24,7 @@ class PastMoves:
     @cached_property
     def days(self) -> list[date]:
         """Those on which everything that the book depends on has a move."""
-        own = (self._ordinals(code) for code in self._changes)
+        own = self._whole_days.values()
         return [date.fromordinal(day) for day in reduce(np.intersect1d, own).tolist()]
 
     def on(self, day: date) -> Floats:
@@ -36,7 +37,7 @@ class PastMoves:
         return moves
 
     def lacking(self, day: date) -> list[str]:
-        return [code for code in self._changes if day.toordinal() not in self._ordinals(code)]
+        return [code for code, own in self._whole_days.items() if day.toordinal() not in own]
 
     def of(self, days: list[date]) -> Floats:
         """By day and by price. A month with no move takes that of the nearest one before it."""
@@ -61,9 +62,24 @@ class PastMoves:
             ]
         )
 
-    def _ordinals(self, code: str) -> NDArray[np.int64]:
-        series = self._changes[code].series
-        return series.ordinals[series.depths > 0]
+    @cached_property
+    def _whole_days(self) -> dict[str, NDArray[np.int64]]:
+        """A change over a hole in the prices is not one day's."""
+        catalogue, found = self._market.inputs.catalogue, {}
+        for code, changes in self._changes.items():
+            product, series = catalogue.products.get(code), changes.series
+            calendar = catalogue.calendar(product.calendar if product else "NYMEX")
+            pairs = pairwise(series.ordinals.tolist())
+            is_whole = [
+                not any(
+                    calendar.covers(each) and calendar.is_business_day(each)
+                    for each in map(date.fromordinal, range(eve + 1, day))
+                )
+                for (eve, day), depth in zip(pairs, series.depths[1:], strict=True)
+                if depth
+            ]
+            found[code] = series.ordinals[series.depths > 0][np.array(is_whole, bool)]
+        return found
 
     @cached_property
     def _changes(self) -> dict[str, Changes]:

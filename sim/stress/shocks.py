@@ -136,6 +136,8 @@ class ShockReader:
         if day := _DAY.fullmatch(part):
             return self._past_day(day[1])
         found = _PART.fullmatch(part)
+        if found is None and part.strip(" %").isdecimal():
+            raise InputError("commas part the moves, so write a decimal with a point, as in 12.5%")
         if found is None:
             raise InputError(f"write NAME=NUMBER, as in {_EXAMPLE}")
         name, size, is_percent = found[1], Decimal(found[2]), bool(found[3])

@@ -191,6 +191,7 @@ class _ClusterSweep:
 
 def _connect(address: str) -> Any:
     distributed = _import_dask()
+    logging.getLogger("asyncio").addFilter(_is_worth_logging)
     if not address.strip():
         raise InputError("the cluster's address is empty; give one such as tcp://HOST:8786")
     try:
@@ -207,6 +208,11 @@ def _connect(address: str) -> Any:
             time.sleep(_LOOK_SECONDS)
     _disconnect(client)
     raise InputError(f"the Dask scheduler at {address!r} has no workers; start one")
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Dask leaves an AllExit behind when a result goes with its worker. That job is sent again."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")
 
 
 def _disconnect(client: Any) -> None:

@@ -1,5 +1,6 @@
 """A clearing firm's own view of a stress, worked by hand."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal as D
 from zoneinfo import ZoneInfo
@@ -78,6 +79,7 @@ def test_three_customers_give_every_figure_of_their_member(stress):
         "worst_gap": 320_000,
         "gap_at": new_york(8, 30),
         "defaults": False,
+        "deposit_used": 0,
     }
 
 
@@ -149,6 +151,104 @@ def test_liquidity_is_used_up_over_several_days(stress):
 def test_a_haircut_takes_from_collateral_alone(stress, shock):
     result = stress(shocks=f"CL=-20,{shock}")
     assert by_account(result, "new_cash") == {"failer": 373_000, "payer": 194_000, "winner": 0}
+
+
+def test_a_haircut_comes_off_the_funds_that_an_account_is_shown_with(stress):
+    book = "account,symbol,quantity,member,cash,collateral\na,CLQ13,10,firm,0,50000"
+    row = (
+        stress(book=book, shocks=["CL=-0.50", "haircut=50%"]).tables["accounts"].row(0, named=True)
+    )
+    assert (row["case"], row["funds"], row["shortfall"]) == ("haircut=+50%", 25_000, 19_000)
+    assert (row["new_cash"], row["new_cash_by"]) == (19_000, new_york(8, 0))
+
+
+def test_a_window_says_when_each_part_of_the_new_cash_is_due(stress):
+    closes = zip((3, 4, 5, 6), (100.01, 98.01, 88.01, 87.01), strict=True)
+    prices = "date,symbol,settlement\n" + "".join(f"2013-06-0{d},CLQ13,{p}\n" for d, p in closes)
+    book = "account,symbol,quantity,member\na,CLQ13,10,firm"
+    summary = stress(book=book, prices=prices, start="2013-06-04", end="2013-06-06").summary
+    due = [(each["due"][:16], D(each["amount"])) for each in summary["subject"]["new_cash_due"]]
+    assert due == [
+        ("2013-06-05T08:00", 20_000),
+        ("2013-06-06T08:00", 100_000),
+        ("2013-06-07T08:00", 10_000),
+    ]
+    assert "the most, $100,000, at 08:00 on 6 Jun" in summary["answers"]["cash"]
+
+
+def test_a_gap_beyond_the_capital_is_no_plain_yes(stress):
+    # The failer leaves $200,200 of losses, and lacked $280,000 until it was closed out.
+    result = stress(shocks="CL=-20", members="member,capital\nfirm,250000")
+    assert result.summary["answers"]["firm"].startswith("Yes, but cash is short.")
+
+
+def test_a_change_may_name_an_account_or_a_member_of_a_file(stress):
+    changes = {"accounts.failer.hedger": True, "members.firm.cash": 7, "accounts.payer.cash": 1}
+    result = stress(changes, shocks="CL=+1")
+    assert by_account(result, "initial", "accounts")["failer"] == 80_000
+    assert by_account(result, "posted", "accounts") == {
+        "failer": 130_000,
+        "payer": 1,
+        "winner": 30_000,
+    }
+    assert member(result)["capital"] == 7
+    with pytest.raises(InputError, match=r"no 'failr'.*'failer'"):
+        stress({"accounts.failr.cash": 1})
+
+
+@pytest.mark.parametrize(
+    ("text", "capital"),
+    [
+        ("member,capital ($bn)\nfirm,1.5", 1_500_000_000),
+        ("In $ millions\nmember,capital (millions)\nfirm,2", 2_000_000),
+        ("member,capital (US$ '000s)\nfirm,2", 2_000),
+    ],
+)
+def test_capital_is_read_in_its_unit(stress, text, capital):
+    assert member(stress(members=text, shocks="CL=-1"))["capital"] == capital
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"member,capital ({unit})\nfirm,5" for unit in ("$m", "USDm", "NOK", "thous.", "$B")),
+        *(
+            f"{title}\nmember,capital (USD)\nfirm,5"
+            for title in ("In thousands", "Ours ($000)", "(EUR)")
+        ),
+        "member,capital\nfirm,5\nAll figures in $ millions",
+    ],
+)
+def test_money_in_a_doubtful_unit_is_refused_with_a_flag_that_mends_it(stress, text):
+    with pytest.raises(InputError, match=r"cash \(dollars\)"):
+        stress(members=text)
+    name = re.search("capital.*", text)[0]
+    told = stress(members=text, columns={"cash (millions)": name}, shocks="CL=-1")
+    assert told.tables["case_members"].filter(member="firm")["capital"].item() == 5_000_000
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (
+            {"members": "member,cash\nfirm,900\nb,100\nTotal,1001"},
+            "total of the others was left out",
+        ),
+        ({"members": "member,cash\nfirm,900\nb,100\nAll members,1000"}, "total of the others"),
+        ({"members": "member,cash\nfirm,900\nTotal,50"}, "named like a total"),
+        ({"members": "member,cash\nfirm,900\nFIRM,50"}, "members with nearly the same name"),
+        ({"members": "member,cash,credit line (drawn)\nfirm,900,5"}, "whatever its brackets say"),
+        ({"book": "account,symbol,quantity,Margin Posted\na,CLQ13,-1,5"}, "'Margin Posted'"),
+    ],
+)
+def test_doubtful_money_brings_a_warning(stress, options, said):
+    with pytest.warns(InputWarning, match=said):
+        stress(**options, shocks="CL=-1")
+
+
+def test_a_column_of_clients_and_the_house_is_the_origin(stress):
+    book = "account,symbol,quantity,member,Acct Kind\na,CLQ13,1,firm,Client\nb,CLQ13,-4,firm,House"
+    assert member(stress(book=book, shocks="CL=-20"))["house_result"] == 80_000
 
 
 def test_breaking_points_count_liquidity_and_credit(stress):
@@ -233,7 +333,7 @@ def test_named_shocks_come_from_a_file_and_may_join_the_grid(stress):
 
 
 def test_shock_names_that_are_nearly_the_same_bring_a_warning(stress):
-    with pytest.warns(InputWarning, match="separate shocks.*'Crash' and 'CRASH.'"):
+    with pytest.warns(InputWarning, match="kept apart.*'Crash' and 'CRASH.'"):
         result = stress(shock_file="name,shock\nCrash,CL=-20\nCRASH.,margin=+50%")
     assert result.tables["cases"].height == 2
 
@@ -252,6 +352,10 @@ def test_shock_names_that_are_nearly_the_same_bring_a_warning(stress):
         ({"members": "member,deposit\nfirm,1"}, "member and cash"),
         ({"shock_file": "name,shock\na,level=-5%,crack=+5"}, "cells|quotes"),
         ({"shock_file": "name,shock\nCrash,levle=-5%"}, "the shock 'Crash': 'levle'"),
+        ({"shock_file": "name,Shock (%)\na,CL=+10"}, "gives a unit"),
+        ({"shock_file": "name;shock\na;CL=+12,5%"}, "decimal with a point"),
+        ({"book": "Balances ($000)\naccount,symbol,quantity,cash\na,CLQ13,1,5"}, "a title"),
+        ({"book": "Positions (bbl)\naccount,symbol,quantity\na,CLQ13,1000"}, "a title says 'bbl'"),
         ({"xlsx": True}, "add --out"),
     ],
 )
@@ -282,6 +386,21 @@ def test_own_positions_and_members_lead_a_built_in_scenario(tmp_path):
     assert result.summary["subject"]["posted"] == "60000.00"
     assert result.summary["answers"]["firm"].startswith("No, it defaults")
     assert result.summary["answers"]["first_to_fail"].startswith("mine ")
+
+
+def test_an_account_that_shares_a_name_with_a_built_in_one_is_kept_apart():
+    mine = own_book("CLJ26").with_columns(account=pl.lit("airline"))
+    with pytest.warns(InputWarning) as warned:
+        result = nyharbor.stress("stress-example", positions=mine, shocks="CL=-1")
+    assert any("yours are called 'airline (us)'" in str(each.message) for each in warned)
+    assert result.summary["subject"]["maintenance"] == "60000.00"  # at the scenario's $6,000 a lot
+    with pytest.warns(InputWarning, match="your lots are added to theirs"):
+        nyharbor.stress("stress-example", positions=mine.drop("member"), shocks="CL=-1")
+
+
+def test_shocks_of_a_famous_days_scenario_say_that_they_are_not_that_day():
+    deciding = nyharbor.stress("negative-crude-2020", shocks="CL=-1").summary["deciding"]
+    assert "own day, 20 Apr 2020, is not among the cases" in deciding[0]
 
 
 def test_a_book_of_today_takes_the_months_of_a_built_in_scenario():

@@ -133,8 +133,9 @@ def _calls(run: RunView) -> str:
     if summary.own_accounts:
         own = [*summary.own_accounts, *(each["member"] for each in summary.own_members)]
         calls, whose = calls.filter(pl.col("account").is_in(own)), "on your accounts and members, "
+    overall = "in the clearing house as a whole, " * bool(whose) + _defaults(run)
     if calls.is_empty():
-        return f"{whose}no margin call was made, and {_defaults(run)}"
+        return f"{whose}no margin call was made{'; ' if whose else ', and '}{overall}"
     largest = calls.row(calls["amount"].cast(pl.Float64).arg_max() or 0, named=True)
     which = f"{round_money(largest['amount'])} on {quoted(largest['account'])}"
     missed = int((calls["status"] == "missed").sum())
@@ -145,7 +146,7 @@ def _calls(run: RunView) -> str:
             f"there were {calls.height:,} margin calls, the largest for {which}, and "
             f"{share(missed, calls.height)} {'were' if missed > 1 else 'was'} missed"
         )
-    return f"{whose}{made}; {_defaults(run)}"
+    return f"{whose}{made}; {overall}"
 
 
 def _defaults(run: RunView) -> str:

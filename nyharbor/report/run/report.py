@@ -1,6 +1,7 @@
 """A run as one HTML page, made from its summary and tables alone."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from nyharbor.report.wording import count, day_text, duration, listed, words
 from nyharbor.results.run import RunSummary
 
 _OPEN_EVENTS, _MOST_EVENTS = 50, 400
+_MOST_WARNINGS = 3
 _GRAVE = (
     "default",
     "waterfall",
@@ -57,6 +59,9 @@ def run_report(summary: RunSummary, tables: Mapping[str, pl.DataFrame]) -> str:
     symbols = [*(each.symbol for each in charted_markets(run)), *(h.trigger for h in run.halts)]
     trades = screen_trades(run, list(dict.fromkeys(symbols)))
     accounts, is_own = accounts_section(run), bool(summary.own_accounts)
+    if is_own:  # which may be held in other months than the user gave
+        warned = [Text(f"Warning: {each}", "warning") for each in summary.warnings[:_MOST_WARNINGS]]
+        accounts = replace(accounts, blocks=[*warned, *accounts.blocks])
     sections = [
         *([accounts] if is_own else []),
         _scenario_section(run),

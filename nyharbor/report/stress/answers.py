@@ -1,12 +1,15 @@
 """A stress's answers, in sentences."""
 
 from collections.abc import Sequence
+from decimal import Decimal
 
 from clearing.waterfall import Layer
 from nyharbor.report.defaults import outside_book
 from nyharbor.report.stress.view import Row, StressView
 from nyharbor.report.wording import day_text, hour, listed, round_money
 from sim.stress.breaking import FUND_USED_UP
+
+_SHORT_OF_CASH = "Yes, but cash is short"
 
 
 def answers(stress: StressView, margin_model: str) -> dict[str, str]:
@@ -19,7 +22,7 @@ def answers(stress: StressView, margin_model: str) -> dict[str, str]:
             f"maintenance at the opening, under {margin_model}, added over {whose}."
         ),
         "cash": _cash(stress),
-        "first_to_fail": _failures(stress) + _other_close_outs(stress) + _nearest(stress),
+        "first_to_fail": _first_to_fail(stress),
         **({"firm": _firm(stress)} if stress.firm else {}),
         "fund": f"{_fund(stress)}{_how_often(stress)} {_cover_two(stress)}",
     }
@@ -43,7 +46,7 @@ def _cash(stress: StressView) -> str:
         text = (
             f"At most {round_money(subject.new_cash)} of new cash"
             f"{stress.under(subject.new_cash_case)}, by {hour(subject.new_cash_by)} New York time, "
-            f"beyond the {round_money(subject.posted)} already posted."
+            f"beyond the {round_money(subject.posted)} already posted.{when_due(stress)}"
         )
     if subject.own_accounts:
         return text
@@ -57,6 +60,42 @@ def _cash(stress: StressView) -> str:
         if (row["measure"], row["account"], row["percentile"]) == ("peak_cash_need", None, 95):
             text += f" On 95% of paths it is {round_money(row['amount'])} or less."
     return text
+
+
+def when_due(stress: StressView) -> str:
+    """New cash that is called over several days is not all for the last of them."""
+    due = stress.figures.subject.new_cash_due
+    if len(due) < 2:
+        return ""
+    first, most = due[0], max(due, key=lambda each: each.amount)
+    text = f" The first {round_money(first.amount)} is due at {hour(first.due, with_year=False)}"
+    if most is first:
+        return f"{text}, and is the most at one time."
+    return (
+        f"{text}, and the most, {round_money(most.amount)}, at {hour(most.due, with_year=False)}."
+    )
+
+
+def _first_to_fail(stress: StressView) -> str:
+    """It leads with the same account as the report's first screen."""
+    in_cases = _failures(stress) + _other_close_outs(stress)
+    if first := stress.first_to_break:
+        lead = f"{first.name}: it misses a call {first.when}."
+    elif likeliest := stress.likeliest_to_fail:
+        lead = f"{likeliest['name']}: {on_paths(stress, likeliest)}"
+    else:
+        return in_cases + _nearest(stress)
+    is_missed = bool(stress.figures.subject.failures)
+    return (
+        f"{lead} In the worst case it is {in_cases}"
+        if is_missed
+        else f"{lead} No case goes so far."
+    )
+
+
+def on_paths(stress: StressView, chance: Row) -> str:
+    paths = f"{chance['paths']:,} of {stress.figures.case_count:,} paths"
+    return f"it misses a call on {paths}, and no account does so more often."
 
 
 def _failures(stress: StressView) -> str:
@@ -90,9 +129,10 @@ def _nearest(stress: StressView) -> str:
 def _firm(stress: StressView) -> str:
     worst = stress.worst_of_members[0]
     verdict, _ = firm_verdict(worst)
-    owed = (
-        f"{round_money(worst['owed'])} by {hour(worst['owed_by'])}" if worst["owed"] else "nothing"
-    )
+    owed = "nothing"
+    if worst["owed"]:
+        in_all = "" if stress.mode == "shocks" else " in all, from the opening,"
+        owed = f"{round_money(worst['owed'])}{in_all} by {hour(worst['owed_by'])}"
     text = (
         f"{verdict}. At worst{stress.under(worst['case'])}, {worst['member']} owes the clearing "
         f"house {owed}. It calls {round_money(worst['customer_calls'])} from customers, who leave "
@@ -101,10 +141,25 @@ def _firm(stress: StressView) -> str:
     )
     if worst["house_result"] < 0:
         text += f" Its house accounts lose {round_money(-worst['house_result'])}."
+    text += for_others(worst)
     if worst["worst_gap"]:
-        text += f" It is out of pocket for customers by up to {round_money(worst['worst_gap'])}."
+        text += (
+            f" Until its customers pay or are closed out, it answers for up to "
+            f"{round_money(worst['worst_gap'])} of their losses and margin."
+        )
     capital = "not stated" if worst["capital"] is None else round_money(worst["capital"])
-    return f"{text} Its capital is {capital}."
+    text += f" Its capital is {capital}."
+    if verdict == _SHORT_OF_CASH:
+        text += " So it needs other money, or to close them out before its own deadline."
+    return text
+
+
+def for_others(worst: Row) -> str:
+    """What other members' defaults cost a member that survives."""
+    cost = worst["assessed"] + worst["deposit_used"]
+    if worst["defaults"] or not cost:
+        return ""
+    return f" Others' defaults cost it {round_money(cost)}, in its deposit and assessments."
 
 
 def firm_verdict(worst: Row) -> tuple[str, str]:
@@ -115,6 +170,8 @@ def firm_verdict(worst: Row) -> tuple[str, str]:
         return "No, it defaults", "bad"
     if worst["customer_losses"] + worst["assessed"] - worst["house_result"] > worst["capital"]:
         return "Only with outside money", "bad"
+    if worst["worst_gap"] > worst["capital"]:
+        return _SHORT_OF_CASH, "bad"
     return "Yes", "good"
 
 
@@ -134,9 +191,20 @@ def _fund(stress: StressView) -> str:
     )
     if not fund.holds:
         text += f" The other {round_money(fund.beyond)} falls on assessments and the layers below."
+    if borne := _borne_by_defaulters(stress):
+        text += (
+            f" That loss is after the {round_money(borne)} that the defaulters had paid for "
+            "failed customers before they failed too."
+        )
     if figures.haircut_outside_book:
         text += f" {outside_book(figures.haircut_outside_book)}"
     return text
+
+
+def _borne_by_defaulters(stress: StressView) -> Decimal:
+    defaulters = set(stress.tables["defaults"]["member"])
+    borne = stress.tables["transfers"].filter(kind="customer_loss").select("payer", "amount")
+    return sum((amount for payer, amount in borne.rows() if payer in defaulters), Decimal(0))
 
 
 def _other_close_outs(stress: StressView) -> str:

@@ -1,7 +1,7 @@
 """The charts of a stress report."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 import polars as pl
@@ -16,6 +16,7 @@ from nyharbor.report.wording import words
 MOST_LINES = 6
 _MOST_BARS = 30
 _MOST_CELLS = 50  # across the heat map
+_LONGEST_BESIDE, _LONGEST_ABOVE = 72, 20  # characters in a label
 _SHARES = (0.001, 0.01, 0.1, 0.3, 1, 3, 10, 30, 100)
 _DAY_MS = 86_400_000
 
@@ -29,12 +30,18 @@ def _day_axis(days: int) -> dict[str, object]:
     return {"type": "date"} | ({"dtick": _DAY_MS, "tickformat": "%-d %b"} if days < 10 else {})
 
 
+def _labels(names: Sequence[str], most: int) -> dict[str, object]:
+    """One long name would leave no room for the plot. Pointing at it gives the whole."""
+    short = [name if len(name) <= most else f"{name[: most - 3]}..." for name in names]
+    return {"tickvals": list(names), "ticktext": short}
+
+
 def _across(title: str, traces: list[charts.Trace], scale: Mapping[str, object]) -> Chart:
     """Bars that run across the page, in the order given, where long names can be read."""
     data = [each | {"x": each["y"], "y": each["x"], "orientation": "h"} for each in traces]
     layout = {
         "xaxis": scale,
-        "yaxis": charts.name_axis(autorange="reversed", dtick=1),
+        "yaxis": charts.name_axis(autorange="reversed", **_labels(data[0]["y"], _LONGEST_BESIDE)),
         "showlegend": len(traces) > 1,
         "barmode": "overlay",
     }
@@ -126,10 +133,11 @@ def heat_map(stress: StressView) -> Chart:
         "case", "account", "share", "closed_out"
     )
     found = {(case, account): rest for case, account, *rest in shown.iter_rows()}
+    titles = [stress.titles[case] for case in cases]
     trace = {
         "type": "heatmap",
         "x": accounts,
-        "y": [stress.titles[case] for case in cases],
+        "y": titles,
         "z": [[found[case, name][0] for name in accounts] for case in cases],
         "text": [["x" * found[case, name][1] for name in accounts] for case in cases],
         "texttemplate": "%{text}",
@@ -146,18 +154,20 @@ def heat_map(stress: StressView) -> Chart:
         "ygap": 1,
     }
     layout = {
-        "xaxis": charts.name_axis(side="top", tickangle=-50, dtick=1, ticks="", showline=False),
-        "yaxis": charts.name_axis(autorange="reversed", dtick=1),
+        "xaxis": charts.name_axis(
+            side="top", tickangle=-50, ticks="", showline=False, **_labels(accounts, _LONGEST_ABOVE)
+        ),
+        "yaxis": charts.name_axis(autorange="reversed", **_labels(titles, _LONGEST_BESIDE)),
         "margin": {"b": 6},
         "font": {"size": 11},
     }
     caption = (
         "Each account's loss, as a share of its funds, or of its margin if no cash is stated. "
-        "An x marks one that is closed out."
+        "An x marks one that is closed out, for a missed call or because its member defaults."
     )
     if len(money) > len(accounts):
         caption += f" These are the {len(accounts)} hardest hit, of {len(money):,}."
-    return Chart("Accounts against shocks", [trace], layout, caption, 110 + 19 * len(cases))
+    return Chart("Accounts against shocks", [trace], layout, caption, 130 + 19 * len(cases))
 
 
 def paths(cases: pl.DataFrame) -> Chart:

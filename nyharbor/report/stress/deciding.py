@@ -4,21 +4,32 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from nyharbor.report.wording import count, round_money
+from nyharbor.report.wording import count, day_text, round_money
 from sim.scenario.participants import HouseSettings
+from sim.scenario.schema import Scenario
 from sim.stress.figures import StressFigures
 from sim.stress.modes import Stressed
 
 
 def deciding_notes(
-    stressed: Stressed, figures: StressFigures, prices: pl.DataFrame, basis: list[str]
+    original: Scenario,
+    stressed: Stressed,
+    figures: StressFigures,
+    prices: pl.DataFrame,
+    basis: list[str],
 ) -> Iterator[str]:
-    """`basis` is where the opening margin came from."""
+    """`original` is the scenario as given, and `basis` where the opening margin came from."""
     scenario, subject = stressed.inputs.scenario, figures.subject
     terms, own = scenario.clearing_house, set(subject.own_accounts)
     customers = [
         a for a in scenario.accounts if a.origin == "customer" and a.name in (own or {a.name})
     ]
+    tried = {day for shock in stressed.shocks.values() for day in shock.days}
+    if stressed.mode != "history" and (days := {each.date for each in original.days} - tried):
+        yield (
+            f"The scenario's own day, {day_text(min(days))}, is not among the cases: "
+            f"--from {min(days)} --to {original.end} runs it."
+        )
     if alone := [a for a in customers if a.cash is not None and a.liquidity is None]:
         accounts = count(len(alone), "account")
         yield f"No liquidity is stated for {accounts}: {default_liquidity(terms)}."
@@ -35,8 +46,10 @@ def deciding_notes(
     opening = prices if stressed.mode == "history" else prices.filter(date=prices["date"].min())
     if (opening["source"] == "simulated").any():
         yield "Some prices are assumed or simulated, not real."
-    if figures.fund.holds is not None and len(subject.members) > 1 and not figures.fund.described:
-        yield f"The fund is not described, and is taken to be {round_money(figures.fund.size)}."
+    fund = figures.fund
+    is_shown = fund.holds is not None and (len(subject.members) > 1 or fund.described)
+    if is_shown and fund.contribution == HouseSettings().contribution:
+        yield f"{round_money(fund.contribution)} of the fund is the clearing house's, by default."
     if figures.other_close_outs:
         yield "The price at which failed accounts are closed changes the answer."
     yield (

@@ -2,11 +2,11 @@
 
 from nyharbor.report.page import Block, Bullets, Card, Cards, Heading, SideBySide, Table, Text
 from nyharbor.report.stress import sheets
-from nyharbor.report.stress.answers import firm_verdict
+from nyharbor.report.stress.answers import firm_verdict, for_others, on_paths, when_due
 from nyharbor.report.stress.view import StressView
 from nyharbor.report.wording import count, hour, listed, round_money
 from nyharbor.results.stress import QUESTIONS, StressSummary
-from sim.stress.breaking import FUND_USED_UP, MISSES_CALL
+from sim.stress.breaking import FUND_USED_UP
 
 MOST_SHOWN = 5
 
@@ -47,8 +47,10 @@ def _cash(stress: StressView) -> Card:
         return Card(QUESTIONS["cash"], "No new cash", "What is posted covers every case.", "good")
     text = (
         f"New cash beyond what is posted, by {hour(subject.new_cash_by)}"
-        f"{stress.under(subject.new_cash_case)}."
+        f"{stress.under(subject.new_cash_case)}.{when_due(stress)}"
     )
+    if stress.mode == "paths":
+        text += f" On half the paths it is {round_money(stress.median_new_cash)} or less."
     return Card(QUESTIONS["cash"], round_money(subject.new_cash), text)
 
 
@@ -56,9 +58,11 @@ def _first_to_fail(stress: StressView) -> Card:
     question, subject = QUESTIONS["first_to_fail"], stress.figures.subject
     own = (e for e in stress.breaking if e.level == "member" and e.name in subject.members)
     member = next(own, None)
-    after = f" The first member to default is {member.name}, {member.when}." if member else ""
-    first = next(iter(stress.nearest_accounts), None)
-    if first and first.event == MISSES_CALL:
+    which = "of your members" if subject.own_accounts else "member"
+    after = f" The first {which} to default is {member.name}, {member.when}." if member else ""
+    if likeliest := stress.likeliest_to_fail:
+        return Card(question, likeliest["name"], on_paths(stress, likeliest).capitalize(), "bad")
+    if first := stress.first_to_break:
         tied = sum(e.when == first.when and e.event == first.event for e in stress.nearest_accounts)
         more = f", with {count(tied - 1, 'other')}" * (tied > 1)
         return Card(question, first.name, f"It misses a call {first.when}{more}.{after}", "bad")
@@ -87,7 +91,11 @@ def _firm(stress: StressView) -> Card:
         text = "No customer leaves a loss"
     capital = "not stated" if worst["capital"] is None else round_money(worst["capital"])
     verdict, tone = firm_verdict(worst)
-    return Card(question, verdict, f"{text}. Its capital is {capital}.", tone)
+    is_short = worst["capital"] is not None and worst["worst_gap"] > worst["capital"]
+    gap = f", and its worst gap {round_money(worst['worst_gap'])}" if is_short else ""
+    return Card(
+        question, verdict, f"{text}.{for_others(worst)} Its capital is {capital}{gap}.", tone
+    )
 
 
 def _fund(stress: StressView) -> Card:

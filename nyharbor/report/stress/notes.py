@@ -12,6 +12,7 @@ from nyharbor.report.defaults import close_out_note
 from nyharbor.report.stress.deciding import default_liquidity
 from nyharbor.report.wording import count, listed, round_money
 from rulebook.errors import InputWarning
+from rulebook.rounding import dollars
 from sim.scenario.participants import HouseSettings
 from sim.scenario.schema import Scenario
 from sim.stress.backtesting import Backtested
@@ -124,6 +125,7 @@ def _shock_notes(stressed: Stressed) -> Iterator[str]:
         "dollars a barrel. Volatility scales that of every option. No shock lowers a scan range."
     )
     yield from stressed.remarks
+    yield from _margin_notes(stressed)
     if any(shock.margin for shock in stressed.shocks.values()):
         yield "A rise in margin comes at the close, on top of any that the prices bring."
     if not stressed.is_standard_grid:
@@ -144,6 +146,23 @@ def _shock_notes(stressed: Stressed) -> Iterator[str]:
             f"the {NEAREST_CHECKED} nearest accounts in each direction. The others, and those of "
             "the members and the fund, are estimates; name one as a --shock to try it."
         )
+
+
+def _margin_notes(stressed: Stressed) -> Iterator[str]:
+    scenario, cycles = stressed.inputs.scenario, stressed.trial.cycles
+    before, after = (
+        dollars(sum(each.maintenance_cents for each in cycle.accounts.values()))
+        for cycle in (cycles[0], cycles[-1])
+    )
+    if after > before:
+        yield (
+            "Margin is set again at the shocked close, on its prices and the volatility that the "
+            f"move implies. In the worst case maintenance goes from {round_money(before)} to "
+            f"{round_money(after)}."
+        )
+    starting = (r for r in scenario.margin.rates if stressed.as_of.day < r.date <= scenario.start)
+    if products := sorted({rate.product for rate in starting}):
+        yield f"A dated margin rate starts on the day of the shock, for {listed(products)}."
 
 
 def _path_notes(stressed: Stressed) -> Iterator[str]:

@@ -62,7 +62,8 @@ def _members(stress: StressView) -> list[Block]:
     note = (
         "A member owes the clearing house its accounts' losses and any rise in their margin. "
         "Customer losses are what failed customers still owe once they are closed out, and they "
-        "use its capital. The gap is its own money paid out for customers who have not paid."
+        "use its capital. The gap is the losses and margin of customers who have not paid by its "
+        "own deadline."
     )
     return _filled(replace(sheets.members(stress, rows[: _MOST_ROWS + 1]), caption=note))
 

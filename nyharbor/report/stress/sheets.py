@@ -73,8 +73,8 @@ def accounts(stress: StressView) -> Table:
             "Initial margin": _dollars("initial"),
             "Posted": _dollars("posted"),
             "New cash": _dollars("new_cash"),
+            "New cash by": _hour("new_cash_by"),
             "Peak cash need": _dollars("peak_cash_need"),
-            "Needed by": _hour("needed_by"),
             "Funds": _dollars("funds", "unstated"),
             "Short by": _dollars("shortfall"),
         },
@@ -126,6 +126,7 @@ def member_sheet(rows: Sequence[Row], case: Mapping[str, Callable[[Row], object]
             "Customer losses": _dollars("customer_losses"),
             "House result": if_any("house_result"),
             "Assessed": if_any("assessed"),
+            "Deposit used": if_any("deposit_used"),
             "Capital": _dollars("capital", "unstated"),
             "Capital used": _dollars("capital_used"),
             "Worst gap": _dollars("worst_gap"),
@@ -147,7 +148,11 @@ def shocks(stress: StressView) -> Table:
     return _sheet(
         sorted(stress.rows("cases"), key=lambda row: -row["new_cash"]),
         "cases",
-        {"Shock": _plain("title"), "First to fail": _plain("first_to_fail")},
+        {
+            "Shock": _plain("title"),
+            "Moves": _moves_of_named,
+            "First to fail": _plain("first_to_fail"),
+        },
         {
             "New cash": _dollars("new_cash"),
             "Peak cash need": _dollars("peak_cash_need"),
@@ -158,6 +163,11 @@ def shocks(stress: StressView) -> Table:
         },
         "Of every account in the clearing house." if stress.figures.subject.own_accounts else "",
     )
+
+
+def _moves_of_named(row: Row) -> str:
+    """A user's name for a shock does not say what it moves."""
+    return "" if row["case"] == row["shock"] else str(row["shock"]).replace(",", ", ")
 
 
 def _move(factor: str, move: Decimal | None) -> str:
@@ -190,7 +200,7 @@ def breaking_points(stress: StressView) -> Table:
                 each.event,
                 *(_move(k[0], each.moves.get(k)) for k in keys),
             ]
-            for each in stress.breaking
+            for each in sorted(stress.breaking, key=lambda each: not stress.is_subject(each))
         ],
         numeric=headings,
         caption=(
@@ -244,7 +254,7 @@ def quantiles(stress: StressView) -> Table:
 
 def chances(stress: StressView) -> Table:
     return _sheet(
-        stress.rows("chances"),
+        sorted(stress.rows("chances"), key=lambda row: -row["paths"]),
         "chances",
         {"Who": lambda row: _who(row["level"], row["name"]), "What happens": _plain("event")},
         {

@@ -1,9 +1,11 @@
 """A stress's summary, figures and tables, as every part of its story reads them."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from statistics import median_low
 from typing import Any, NamedTuple
 
 from nyharbor.report.wording import quoted
@@ -31,10 +33,11 @@ class Breaking(NamedTuple):
 
     @property
     def when(self) -> str:
-        """A move in all prices is the easiest to picture, unless another is far nearer."""
-        level = self.nearest("level")
-        chosen = level if level and abs(level[1]) <= 2 * self.distance else self.nearest()
-        return _move_words(*chosen) if chosen else ""
+        """The nearest move, and the one in all prices too, which is the easiest to picture."""
+        moves = dict.fromkeys(filter(None, (self.nearest(), self.nearest("level"))))
+        if not self.distance:
+            return "with no move at all"
+        return "when " + ", or ".join(_move_words(*move) for move in moves)
 
     @property
     def distance(self) -> Decimal:
@@ -97,7 +100,8 @@ class StressView:
         """Each of the subject's members in its own worst case, the hardest hit first."""
 
         def harm(row: Row) -> tuple[object, ...]:
-            lost = row["customer_losses"] + row["assessed"] - min(row["house_result"], 0)
+            for_others = row["assessed"] + row["deposit_used"]
+            lost = row["customer_losses"] + for_others - min(row["house_result"], 0)
             return row["defaults"], lost, row["worst_gap"], row["customer_calls"], row["owed"]
 
         worst: dict[str, Row] = {}
@@ -126,17 +130,42 @@ class StressView:
         return sorted(own, key=lambda each: each.event != MISSES_CALL)
 
     @cached_property
+    def first_to_break(self) -> Breaking | None:
+        """The subject's account that misses a call on the smallest move."""
+        return next((each for each in self.nearest_accounts if each.event == MISSES_CALL), None)
+
+    @cached_property
+    def likeliest_to_fail(self) -> Row | None:
+        """The subject's account that misses a call on most of the random paths."""
+        own = (
+            r for r in self.rows("chances") if r["level"] == "account" and self.is_own(r["name"])
+        )
+        return max((row for row in own if row["paths"]), key=lambda r: r["paths"], default=None)
+
+    @property
+    def median_new_cash(self) -> Decimal:
+        """The subject's, over the cases."""
+        by_case: dict[str, Decimal] = defaultdict(Decimal)
+        for case, account, amount in (
+            self.tables["case_accounts"].select("case", "account", "new_cash").rows()
+        ):
+            by_case[case] += amount * self.is_own(account)
+        return median_low(by_case.values())
+
+    def is_subject(self, who: Breaking) -> bool:
+        is_own_member = who.level == "member" and who.name in self.figures.subject.members
+        return (
+            is_own_member or who.level == FUND or (who.level == "account" and self.is_own(who.name))
+        )
+
+    @cached_property
     def _own_accounts(self) -> frozenset[str]:
         return frozenset(self.figures.subject.own_accounts)
 
 
 def _move_words(factor: str, move: Decimal) -> str:
-    """As in "when all prices fall 6.6%"."""
-    if not move:
-        return "with no move at all"
+    """As in "all prices fall 6.6%"."""
     way = "fall" if move < 0 else "rise"
     if factor == "level":
-        return f"when all prices {way} {abs(move):.1f}%"
-    return (
-        f"when {'front months' if factor == 'curve' else 'cracks'} {way} ${abs(move):.2f} a barrel"
-    )
+        return f"all prices {way} {abs(move):.1f}%"
+    return f"{'front months' if factor == 'curve' else 'cracks'} {way} ${abs(move):.2f} a barrel"

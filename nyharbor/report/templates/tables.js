@@ -1,10 +1,11 @@
 // Long tables sort by a column, filter by text, and fold to their first rows.
 const SCALES = { million: 1e6, billion: 1e9 };
+const A_TIME = /^(\d\d:\d\d) on (.+)$/;
 const COLLATOR = new Intl.Collator("en", { numeric: true });
 
 // A cell's amount or instant, or NaN if it has neither.
 function figureOf(text) {
-  const time = text.match(/^(\d\d:\d\d) on (.+)$/);
+  const time = text.match(A_TIME);
   if (time) return Date.parse(`${time[2]} ${time[1]} UTC`);
   if (text === "already") return 0;
   const amount = text.match(/^([+-]?)\$?([\d,]*\.?\d+)%?(?: (million|billion))?/);
@@ -12,7 +13,8 @@ function figureOf(text) {
 }
 
 function sortRows(table, heading) {
-  const isFigures = heading.classList.contains("n");
+  const first = table.tBodies[0].rows[0].cells[heading.cellIndex].textContent;
+  const isFigures = heading.classList.contains("n") || A_TIME.test(first);
   const before = heading.getAttribute("aria-sort");
   const isDescending = before ? before === "ascending" : isFigures;
   for (const other of table.tHead.rows[0].cells) other.removeAttribute("aria-sort");

@@ -99,11 +99,16 @@ class Evidence:
         specs = (*self.scenario["accounts"], *self.scenario["members"])
         return {spec["name"]: self._party(spec) for spec in specs}
 
-    def shocked_by(self, factor):
-        """The share that a part of the worst shock names, as in `margin=+50%`."""
+    def shocked_by(self, factor, case=None):
+        """The share that a part of a shock, by default the worst, names, as in `margin=+50%`."""
         cases = self.cases if self.mode == "shocks" else ()
-        text = "".join(row.shock for row in cases if row.case == self.summary["worst_case"])
+        text = "".join(
+            row.shock for row in cases if row.case == (case or self.summary["worst_case"])
+        )
         return sum(Decimal(size) / 100 for size in re.findall(rf"{factor}=([+\d.]+)%", text))
+
+    def cut(self, collateral, case=None):
+        return Decimal(collateral * self.shocked_by("haircut", case)).quantize(CENT, ROUND_DOWN)
 
     def _party(self, spec):
         cash = None if spec["cash"] is None else Decimal(spec["cash"])
@@ -115,10 +120,9 @@ class Evidence:
         if spec["liquidity"] is None and cash is not None and spec.get("origin") == "customer":
             share = self.setting("default_liquidity_share") * (cash + collateral)
             liquidity = self.setting("default_liquidity") + share.quantize(CENT, ROUND_DOWN)
-        cut = Decimal(collateral * self.shocked_by("haircut")).quantize(CENT, ROUND_DOWN)
         return Party(
             cash,
-            collateral - cut,
+            collateral - self.cut(collateral),
             Decimal(spec["credit_line"]),
             spec["credit_draw_minutes"],
             Decimal(spec.get("fund_deposit", 0)),

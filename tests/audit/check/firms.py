@@ -116,6 +116,11 @@ def a_member_bears_what_its_failed_customers_lack(evidence):
                 for each in evidence.waterfall
                 if (each.layer, each.payer) == ("assessments", row.member)
             ),
+            "deposit_used": sum(
+                each.amount
+                for each in evidence.waterfall
+                if each.payer == row.member and each.layer.endswith(("deposit", "deposits"))
+            ),
             "defaults": any(each.member == row.member for each in evidence.defaults),
         }
         yield from differ_in_row(row.member, row, right)

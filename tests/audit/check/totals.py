@@ -123,11 +123,15 @@ def the_cash_needs_add_up(evidence):
     yield from differ("the worst case's need", worst.peak_cash_need, max(totals.values()))
     cases = grouped(evidence.case_accounts, lambda row: row.account)
     for row in evidence.accounts:
-        party, peak = (
-            evidence.party(row.account),
-            max(each.peak_cash_need for each in cases[row.account]),
-        )
-        funds = party.opening_collateral + party.credit_line + party.liquidity
+        party = evidence.party(row.account)
+        taken = {
+            each.case: each.peak_cash_need + evidence.cut(party.opening_collateral, each.case)
+            for each in cases[row.account]
+        }
+        yield from differ(f"the worst case of {row.account}", taken[row.case], max(taken.values()))
+        cut = evidence.cut(party.opening_collateral, row.case)
+        peak = taken[row.case] - cut
+        funds = party.opening_collateral - cut + party.credit_line + party.liquidity
         funds = None if party.cash is None else party.cash + funds
         right = {
             "maintenance": opening[row.account].maintenance,

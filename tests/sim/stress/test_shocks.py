@@ -125,6 +125,14 @@ def test_named_days_and_the_books_worst_days_join_the_grid():
     assert any("leaves out 2022-04-28" in note for note in result.summary["notes"])
 
 
+def test_a_change_over_a_hole_in_the_prices_is_no_days_move():
+    holed = prices({day: own for day, own in PAST.items() if day != "2020-04-20"})
+    with pytest.raises(InputError, match="no move of CL on 2020-04-21"):
+        nyharbor.stress(book("CLG27"), prices=holed, shocks="day=2020-04-21")
+    cases = nyharbor.stress(book("CLG27"), prices=holed).tables["cases"]["case"]
+    assert [case for case in cases if case.startswith("day")] == ["day=2020-03-09"]
+
+
 def test_a_month_with_no_move_of_its_own_is_named():
     fronts = {day: dict(list(own.items())[:1]) for day, own in PAST.items()}
     result = nyharbor.stress(book("CLH27"), prices=prices(fronts), shocks="day=2020-03-09")
