@@ -1,6 +1,7 @@
 """The positions under stress: the day that they are from, and the scenario cut to other days."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import date
@@ -11,7 +12,7 @@ from msgspec.structs import replace
 from clearing.margin.nearby import rank_on
 from clearing.marks import Pricer
 from rulebook.contracts import Contract
-from rulebook.errors import InputError
+from rulebook.errors import InputError, InputWarning
 from rulebook.sessions import trade_date_of
 from sim.prices.settlements import SettlementPrices
 from sim.scenario.inputs import Inputs
@@ -99,7 +100,7 @@ def choose_as_of(inputs: Inputs, own_day: date | None, window_start: date | None
 def are_priced(inputs: Inputs, contracts: Iterable[Contract], day: date) -> bool:
     """An average's missing past days say nothing of the date, and are refused later."""
     pricer = Pricer(inputs.catalogue, inputs.history, missing="drop")
-    with suppress(InputError):
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=InputWarning):
         return all(c.last_trade > day and pricer.mark(c, day) for c in contracts)
     return False
 

@@ -133,6 +133,12 @@ def test_a_change_over_a_hole_in_the_prices_is_no_days_move():
     assert [case for case in cases if case.startswith("day")] == ["day=2020-03-09"]
 
 
+def test_an_average_with_no_past_prices_does_not_move_the_date_of_the_book():
+    with pytest.warns(InputWarning):
+        result = nyharbor.stress(book("HKZ26"), prices=prices(), shocks="HO=+1%", missing="drop")
+    assert result.summary["as_of"] == "2026-12-21"
+
+
 def test_a_month_with_no_move_of_its_own_is_named():
     fronts = {day: dict(list(own.items())[:1]) for day, own in PAST.items()}
     result = nyharbor.stress(book("CLH27"), prices=prices(fronts), shocks="day=2020-03-09")
