@@ -69,8 +69,9 @@ def crowd_futures(
     futures = sorted(kept, key=lambda future: (future.product.code, future.month))
     if not futures:
         raise InputError(
-            f"{inputs.origin}: {day} is to be traded, and no future has a price on {prior_day}; "
-            "give some with the `prices` option, or under [published] or [assumed]"
+            f"{inputs.origin}: {day} is to be traded, and no future of {', '.join(codes)} has a "
+            f"price on {prior_day}; give some with the `prices` option, or under [published] or "
+            "[assumed]"
         )
     return futures
 

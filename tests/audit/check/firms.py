@@ -80,6 +80,14 @@ def the_calls_of_the_members_are_those_on_customers(evidence):
             )
 
 
+def _too_late(evidence, name):
+    """What an account pays in after its loss was made good stays its own."""
+    own = [row for row in evidence.transfers if row.payee == name]
+    made_good = [row.time for row in own if row.kind in ("customer_loss", "default_loss")]
+    late = (row for row in own if made_good and row.kind in PAID_IN and row.time > made_good[-1])
+    return sum(row.amount for row in late)
+
+
 def a_member_bears_what_its_failed_customers_lack(evidence):
     last = evidence.snapshots[-1]
     for row in _worst(evidence, "case_members"):
@@ -94,7 +102,13 @@ def a_member_bears_what_its_failed_customers_lack(evidence):
                 for e in evidence.waterfall
                 if (e.layer, e.payer) == ("gains_haircut", name)
             )
-            had = party.cash + party.collateral + balance.funding - haircut
+            had = (
+                party.cash
+                + party.collateral
+                + balance.funding
+                - haircut
+                - _too_late(evidence, name)
+            )
             losses += max(0, -had - balance.cash_result)
         capital = None
         if evidence.party(row.member).cash is not None:

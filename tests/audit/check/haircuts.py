@@ -66,13 +66,14 @@ def a_haircut_takes_only_recent_gains(evidence):
             cash, least = _gains(name, start, now)
             most = cash if _has_moved_options(evidence, now, name, default.time) else least
             taken = [
-                (row.amount, max(0, _gains(name, its_start, start)[0]))
+                (row.amount, max(0, _gains(name, its_start, start)[0]), its_start)
                 for row, its_start, its_moment in earlier
                 if row.payer == name and its_moment.snapshot.time >= start.snapshot.time
             ]
-            most -= sum(max(0, amount - older) for amount, older in taken)
-            least -= sum(amount for amount, _ in taken)
-            if len(taken) == 1 and not start.option_values[name] and most + taken[0][0] >= cash:
+            most -= sum(max(0, amount - older) for amount, older, _ in taken)
+            least -= sum(amount for amount, *_ in taken)
+            had_options = any(m.option_values[name] for m in (start, *(each[2] for each in taken)))
+            if len(taken) == 1 and not had_options and most + taken[0][0] >= cash:
                 least = max(least, most) if not now.option_values[name] and cap == 1 else least
             if _has_moved_options(evidence, now, name, default.time) or _was_ported(
                 evidence, name, default

@@ -140,6 +140,9 @@ def _hold_look_alike(random, world):
     """Far enough out that neither it nor its legs come near expiry."""
     code = random.choice(["BH", "23", "QH", "QM", "QU", "WS", "RT", "MP", "RH"])
     symbol = code + month_code(nearby(code, world.scenario["end"], random.choice([3, 5, 9])))
+    for account in world.scenario["accounts"]:
+        if symbol in account["positions"]:  # an odd mini is no whole number of futures
+            account["positions"][symbol] *= 2
     for account in random.sample(world.scenario["accounts"], 2):
         account["positions"][symbol] = 2 * parties.draw_lots(random)
     world.subject = {"symbol": symbol}
@@ -163,6 +166,8 @@ def _add_prices(random, world, curves, days):
     scenario = world.scenario
     symbols = [symbol for account in scenario["accounts"] for symbol in account["positions"]]
     symbols += [each["symbol"] for each in (*world.orders, *scenario.get("executions", ()))]
+    if world.trading == "crowd":  # which does not trade a book of gasoil alone
+        symbols.append("CL" + month_code(nearby("CL", days[-1])))
     eve, first = shift(scenario["start"], -1), shift(days[0], -1)
     if world.mode in MAPPED or random.random() < 0.05:
         stretches = [(first, days[-1]), (eve, eve)]

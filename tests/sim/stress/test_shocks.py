@@ -134,9 +134,11 @@ def test_a_change_over_a_hole_in_the_prices_is_no_days_move():
 
 
 def test_an_average_with_no_past_prices_does_not_move_the_date_of_the_book():
+    symbols = ["HOF27", "CLF27", "CLG27"]
+    today = pl.DataFrame({"date": "2026-12-10", "symbol": symbols, "settle": [2, 70, 69]})
     with pytest.warns(InputWarning):
-        result = nyharbor.stress(book("HKZ26"), prices=prices(), shocks="HO=+1%", missing="drop")
-    assert result.summary["as_of"] == "2026-12-21"
+        result = nyharbor.stress(book("HKZ26"), prices=today, shocks="HO=+1%", missing="drop")
+    assert result.summary["as_of"] == "2026-12-10"
 
 
 def test_a_month_with_no_move_of_its_own_is_named():
