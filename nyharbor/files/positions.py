@@ -4,7 +4,6 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
 from typing import Any, TypeVar
 
 import numpy as np
@@ -91,10 +90,6 @@ class Portfolio:
     def member(self) -> str | None:
         return self.terms.get("member")
 
-    @property
-    def cash(self) -> Decimal | None:
-        return self.terms.get("cash")
-
 
 def read_portfolios(
     file: TableFile | FileSpec, catalogue: Catalogue, reading: Reading | None = None
@@ -161,6 +156,8 @@ def _find_origin(columns: Columns) -> None:
         with suppress(InputError):
             if all(map(_ORIGIN, values)) and "house" in map(str.casefold, values):
                 columns.use(column, "origin")
+                said = f"by its values, {quoted(columns.title('origin'))} was read as the origin"
+                columns.table.findings.warn_later(f"{said}; {columns.if_not('origin')}")
                 return
 
 

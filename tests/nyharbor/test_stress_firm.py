@@ -176,6 +176,33 @@ def test_a_window_says_when_each_part_of_the_new_cash_is_due(stress):
     assert "the most, $100,000, at 08:00 on 6 Jun" in summary["answers"]["cash"]
 
 
+def test_a_windows_report_sorts_deadlines_by_day_and_draws_cover_two(stress, tmp_path):
+    closes = zip((3, 4, 5), (100.01, 80.01, 120.01), strict=True)
+    prices = "date,symbol,settlement\n" + "".join(f"2013-06-0{d},CLQ13,{p}\n" for d, p in closes)
+    book = "account,symbol,quantity,member,cash\na,CLQ13,10,firm,44000\nb,CLQ13,-10,bank,44000"
+    members = "member,capital\nfirm,1\nbank,9000000"
+    window = {"start": "2013-06-04", "end": "2013-06-05", "out": tmp_path / "out"}
+    last = {"clearing_house.close_out_price": "last"}
+    result = stress(last, book=book, prices=prices, members=members, **window)
+    with opened(result.report) as page:
+        missed = page.locator("details", has_text="The missed calls")
+        missed.locator("th button").first.click()
+        assert missed.locator("td:first-child").all_text_contents() == [
+            "08:00 on 6 Jun 2013",
+            "08:30 on 5 Jun 2013",
+            "08:00 on 5 Jun 2013",
+        ]
+        assert "Cover 2 by day" in drawn_charts(page)
+
+
+def test_the_answer_and_the_first_screen_name_the_same_first_failure(stress, tmp_path):
+    result = stress(out=tmp_path / "out")
+    # The winner has $10,000 over maintenance on 5 lots, so it is the nearest.
+    assert result.summary["answers"]["first_to_fail"].startswith("winner: it misses a call when")
+    with opened(result.report) as page:
+        assert page.locator(".card strong").all_inner_texts()[2] == "winner"
+
+
 def test_a_gap_beyond_the_capital_is_no_plain_yes(stress):
     # The failer leaves $200,200 of losses, and lacked $280,000 until it was closed out.
     result = stress(shocks="CL=-20", members="member,capital\nfirm,250000")
@@ -248,7 +275,8 @@ def test_doubtful_money_brings_a_warning(stress, options, said):
 
 def test_a_column_of_clients_and_the_house_is_the_origin(stress):
     book = "account,symbol,quantity,member,Acct Kind\na,CLQ13,1,firm,Client\nb,CLQ13,-4,firm,House"
-    assert member(stress(book=book, shocks="CL=-20"))["house_result"] == 80_000
+    with pytest.warns(InputWarning, match="'Acct Kind' was read as the origin"):
+        assert member(stress(book=book, shocks="CL=-20"))["house_result"] == 80_000
 
 
 def test_breaking_points_count_liquidity_and_credit(stress):

@@ -33,7 +33,7 @@ def test_ways_to_be_short_seven(text, write, catalogue):
 def test_member_and_cash(write, catalogue):
     path = write('account,symbol,quantity,member,cash\na,HOM11,1,firm,\na,,,,"$1,000,000.50"')
     portfolio = read_portfolios(path, catalogue)["a"]
-    assert (portfolio.member, portfolio.cash) == ("firm", Decimal("1000000.50"))
+    assert (portfolio.member, portfolio.terms["cash"]) == ("firm", Decimal("1000000.50"))
 
 
 def test_our_own_table_gives_its_last_day(write, catalogue):
@@ -64,3 +64,9 @@ def test_nearly_equal_names_stay_apart_with_a_warning(write, catalogue):
 def test_refusals(rows, cause, write, catalogue):
     with pytest.raises(InputError, match=cause):
         read_portfolios(write(f"account,symbol,quantity\n{rows}"), catalogue)
+
+
+def test_a_firm_named_total_is_kept_though_it_holds_what_one_other_does(write, catalogue):
+    text = "account,symbol,quantity\ndesk,HOM11,5\nTotal Fuels,HOM11,5"
+    with pytest.warns(InputWarning, match="were kept"):
+        assert lots(write(text), catalogue) == {("desk", "HOM11"): 5, ("Total Fuels", "HOM11"): 5}
